@@ -1,0 +1,1 @@
+"""Chainpact: companies plan their supply chains together without sharing their costs."""

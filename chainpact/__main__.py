@@ -1,0 +1,5 @@
+import sys
+
+from chainpact.cli import main
+
+sys.exit(main())

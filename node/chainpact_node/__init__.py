@@ -1,0 +1,1 @@
+"""One owner's side: its tables, its model, its solver and its service."""

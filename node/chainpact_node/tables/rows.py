@@ -1,0 +1,41 @@
+"""Tables as typed rows that remember where they were written."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    """A row of a user's file: `demand.csv row 7`, or `network.xlsx, sheet demand row 7`."""
+
+    source: str = ""
+    row: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.source} row {self.row}" if self.row else self.source
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """One checked row. Blank cells are left out; no default is filled in.
+
+    Names are `str`, periods and other counts `int`, other numbers `float`, yes/no `bool`,
+    `lanes.items` a tuple of names and `demand.backlog_curve` a tuple of floats.
+    """
+
+    cells: dict[str, Any]
+    place: Place = Place()
+
+
+@dataclass(frozen=True, slots=True)
+class Tables:
+    """A whole network, or one owner's part of it, as written: periods are not merged yet.
+
+    `settings` holds typed values by name. `rows` holds every other table by name.
+    """
+
+    settings: dict[str, Any]
+    rows: dict[str, list[Row]] = field(default_factory=dict)
+
+    def __getitem__(self, table: str) -> list[Row]:
+        return self.rows.get(table, [])

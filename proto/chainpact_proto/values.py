@@ -1,0 +1,178 @@
+"""The values that a negotiation sends, one per message of `v1/negotiation.proto`.
+
+Class and field names match the messages', and the .proto says what each field means.
+"""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.int64]
+Reply = TypeVar("Reply")
+
+PROTOCOL_VERSION = 1
+
+
+def no_numbers() -> Any:
+    """The default of an array field: empty, as an unset repeated field is."""
+    return field(default_factory=lambda: np.empty(0))
+
+
+class Request(Generic[Reply]):
+    """Anything that a node can be asked, typed by its reply."""
+
+
+class Market(NamedTuple):
+    """Goods from one node to another's site. Period T+1 stands for any arrival after T."""
+
+    seller: str
+    buyer: str
+    site: str
+    item: str
+    period: int
+    age: int = 0
+
+
+@dataclass(frozen=True)
+class Calendar:
+    periods: int
+    start: str = ""
+    period_length: str = ""
+
+
+@dataclass(frozen=True)
+class LinkTerms:
+    seller: str
+    buyer: str
+    site: str
+    item: str
+    shelf_life: int = 0
+    batch_size: float = 0.0
+    after_horizon: bool = False
+
+
+@dataclass(frozen=True)
+class Description:
+    node: str
+    owner: str
+    calendar: Calendar
+    currency: str = ""
+    links: tuple[LinkTerms, ...] = ()
+    protocol_version: int = PROTOCOL_VERSION
+
+
+@dataclass(frozen=True)
+class Describe(Request[Description]):
+    pass
+
+
+@dataclass(frozen=True)
+class Outlook:
+    periods: tuple[int, ...] = ()
+    ages: tuple[int, ...] = ()
+    valuation: float = 0.0
+    surplus: float = 0.0
+    wanted: tuple[float, ...] = ()
+    limit: float = 0.0
+
+
+@dataclass(frozen=True)
+class Surveyed:
+    outlooks: tuple[Outlook, ...] = ()
+
+
+@dataclass(frozen=True)
+class Survey(Request[Surveyed]):
+    outlooks: tuple[Outlook, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Opened:
+    feasible: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Open(Request[Opened]):
+    links: Indices
+    periods: Indices
+    ages: Indices
+    limits: Vector
+    wanted: Vector
+
+
+@dataclass(frozen=True)
+class Standalone:
+    found: bool
+    proven: bool
+    gain: float = 0.0
+
+
+@dataclass(frozen=True)
+class StandAlone(Request[Standalone]):
+    plan: str
+    effort: float = 0.0
+    seconds: float = 0.0
+
+
+class Step(IntEnum):
+    HOLD = 0
+    RELAX = 1
+    DECIDE = 2
+    IMPROVE = 3
+    SOLVE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    feasible: bool
+    quantities: Vector = no_numbers()
+    gain: float = 0.0
+    undecided: int = 0
+    changed: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Propose(Request[Proposal]):
+    valuations: Vector
+    targets: Vector
+    stiffness: Vector
+    spans: Vector
+    over: Vector = no_numbers()
+    under: Vector = no_numbers()
+    step: Step = Step.HOLD
+    effort: float = 0.0
+    first_period: int = 0
+    last_period: int = 0
+    seed: int = 0
+    seconds: float = 0.0
+    start_from: str = ""
+
+
+@dataclass(frozen=True)
+class Kept:
+    pass
+
+
+@dataclass(frozen=True)
+class Keep(Request[Kept]):
+    plan: str
+    forget: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Bounded:
+    proven: bool
+    bound: float = 0.0
+    quantities: Vector = no_numbers()
+    gain: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Bound(Request[Bounded]):
+    valuations: Vector
+    effort: float = 0.0
+    seconds: float = 0.0
