@@ -1,0 +1,240 @@
+"""Every table and column, declared once.
+
+Reading, checking, writing, the starter workbook and docs/tables.md all derive from this.
+"""
+
+# One declaration to a line or two reads as the table that it is.
+# fmt: off
+# ruff: noqa: E501
+
+from functools import partial
+
+from chainpact_node.tables.columns import Column, Kind, Schema
+
+FORMAT_VERSION = 1
+NO_LIMIT = "no limit"
+
+_name = partial(Column, kind=Kind.NAME, blank="none")
+_site = partial(Column, kind=Kind.NAME, refers="sites", required=True)
+_item = partial(Column, kind=Kind.NAME, refers="items", required=True)
+_choice = partial(Column, kind=Kind.CHOICE)
+_units = partial(Column, kind=Kind.NUMBER, unit="units")
+_limit = partial(Column, kind=Kind.NUMBER, blank=NO_LIMIT)
+_money = partial(Column, kind=Kind.NUMBER, unit="money per unit")
+_periods = partial(Column, kind=Kind.COUNT, unit="periods")
+_period = partial(Column, kind=Kind.PERIOD, least=1)
+
+_PERIOD = _period("period", meaning="The one period for which the row holds.", blank="every period")
+
+SETTINGS = Schema("settings", "Facts about the whole network, one to a row.", required=True, columns=(
+    _periods("periods", meaning="How many periods the plan covers.", required=True, least=1),
+    _name("currency", meaning="The currency of all money, such as `EUR`."),
+    Column("start", Kind.DATE, "The first day of period 1. Needs `period_length`.", blank="no calendar"),
+    _choice("period_length", meaning="How long a period is.", choices=("day", "week", "month"), blank="no calendar"),
+    _choice("decimal_mark", meaning="Settles whether `1,250` and `1.250` have decimals or thousands.", choices=("point", "comma"), blank="from the files"),
+    _choice("date_order", meaning="Settles whether `03/04/2027` has the day or the month first.", choices=("dmy", "mdy"), blank="from the files"),
+    _name("encoding", meaning="The code page of CSV files that are not Unicode, such as `cp1250`.", blank="from the files"),
+    _name("owner", meaning="In a partner's own folder: the organisation whose tables these are."),
+    _name("node", meaning="In a partner's own folder: the name of its node.", blank="the owner"),
+    Column("format_version", Kind.COUNT, "The version of these tables. A newer one than this release knows is refused.", blank="1", least=1),
+))
+
+_TABLES = (
+    Schema("sites", "The places where goods are kept, made, bought or sold.", timed=True, required=True, columns=(
+        _name("site", meaning="The site's name.", key=True, required=True),
+        _PERIOD,
+        _name("owner", meaning="The organisation that plans the site.", constant=True, blank="one owner for all"),
+        _limit("capacity", meaning="The most volume that closing stock may take up.", unit="volume"),
+        _money("holding_cost", meaning="The cost of keeping closing stock, by its volume.", unit="money per volume and period"),
+        _name("crew", meaning="The crew that works here; `crews` gives its size."),
+    ), notes="Each site needs one row without a period. Give every site an owner, or none."),
+
+    Schema("items", "Everything that is bought, made, moved or sold.", required=True, columns=(
+        _name("item", meaning="The item's name.", key=True, required=True),
+        _units("volume", meaning="The room that one unit takes in a store or a truck.", unit="volume per unit", blank="1"),
+        _units("weight", meaning="What one unit weighs in a truck.", unit="weight per unit"),
+        _periods("shelf_life", meaning="In how many periods a unit can be used, the one of its arrival included.", least=1, blank="keeps for ever"),
+        _money("disposal_cost", meaning="The cost of throwing a unit away. With any value, even 0, the plan may do so at will.", blank="only by expiry, free"),
+    ), notes=(
+        "A unit is aged 0 when its run or purchase arrives, however old its components were, and "
+        "ages by one each period, on the road too. It must still be usable when a shipment "
+        "arrives. Whatever is left in its last usable period is disposed of there and then: it "
+        "pays `disposal_cost` and is not closing stock. The plan picks which ages to use."
+    )),
+
+    Schema("storage", "What it takes to keep one item at one site.", timed=True, columns=(
+        _site("site", meaning="Where it is kept.", key=True),
+        _item("item", meaning="What is kept.", key=True),
+        _PERIOD,
+        _money("holding_cost", meaning="The cost of closing stock, on top of the site's.", unit="money per unit and period"),
+        Column("decay", Kind.SHARE, "The part of closing stock that is lost before the next period, at no disposal cost."),
+        _units("min_stock", meaning="The least closing stock."),
+    ), notes="A site can keep any item, whether or not it has a row here."),
+
+    Schema("bom", "Recipes: the components that go into each item.", columns=(
+        _item("item", meaning="What is made.", key=True),
+        _item("component", meaning="What goes into it, consumed when the run starts.", key=True),
+        _site("site", meaning="The one site that uses this recipe.", key=True, required=False, blank="every site"),
+        _units("quantity", meaning="How much of the component one unit takes.", unit="units per unit"),
+    ), notes=(
+        "Rows that name a site replace the item's whole general recipe at that site. An item with "
+        "no recipe needs no components. No item may be a component of itself, however indirectly."
+    )),
+
+    Schema("production", "What each site can make.", timed=True, columns=(
+        _site("site", meaning="Where it is made.", key=True),
+        _item("item", meaning="What is made.", key=True),
+        _PERIOD,
+        _periods("lead_time", meaning="From the start of a run until its goods are there."),
+        _limit("capacity", meaning="The largest run.", unit="units"),
+        _units("min_quantity", meaning="The smallest run."),
+        _units("batch_size", meaning="A run is a whole number of these; 1 gives whole units.", blank="any quantity"),
+        _money("unit_cost", meaning="The cost of making a unit, without its components."),
+        _money("setup_cost", meaning="The cost of starting a run.", unit="money per run"),
+        _name("line", meaning="The site's line that a run occupies."),
+        _periods("busy", meaning="How long a run occupies its line and crew, from its start.", blank="the lead time, at least 1"),
+        _units("hours_per_unit", meaning="Line hours for each unit, taken in the period of the start.", unit="hours per unit"),
+        _units("setup_hours", meaning="Line hours for each run, taken in the period of the start.", unit="hours per run"),
+    ), notes="A site starts at most one run of an item in a period. Without a line, a run takes no hours."),
+
+    Schema("lines", "The machines that runs compete for.", timed=True, columns=(
+        _site("site", meaning="Where the line stands.", key=True),
+        _name("line", meaning="The line's name at that site.", key=True, required=True),
+        _PERIOD,
+        _limit("hours", meaning="The hours that it offers.", unit="hours per period"),
+        Column("runs", Kind.COUNT, "How many runs may occupy it at once; 0 shuts it.", "runs", "1 if `hours` is blank, else no limit"),
+    ), notes=(
+        "In a period for which it has no row, a line is one machine that takes one run at a time. "
+        "The default of `runs` is chosen after period rows have inherited from the general row. A "
+        "shut period also rules out earlier runs that would still be busy in it."
+    )),
+
+    Schema("lanes", "One-way transport between sites.", timed=True, columns=(
+        _site("origin", meaning="Where goods leave.", key=True),
+        _site("destination", meaning="Where they arrive.", key=True),
+        _name("mode", meaning="Tells apart several lanes between the same two sites.", key=True, key_default="truck", blank="`truck`"),
+        _PERIOD,
+        Column("items", Kind.NAMES, "What the lane may carry.", blank="anything", constant=True, refers="items"),
+        _periods("lead_time", meaning="From departure to arrival."),
+        _money("unit_cost", meaning="Freight."),
+        _units("batch_size", meaning="Each item leaves in a whole number of these.", blank="any quantity"),
+        _money("truck_cost", meaning="The cost of sending a truck, full or not.", unit="money per truck"),
+        _limit("truck_volume", meaning="The volume that a truck holds.", unit="volume"),
+        _limit("truck_weight", meaning="The weight that a truck holds.", unit="weight"),
+        Column("max_trucks", Kind.COUNT, "The most trucks that can leave.", "trucks per period", NO_LIMIT),
+    ), notes=(
+        "Trucks are whole, items share them, and any shipment takes at least one. Every mode "
+        "counts trucks for `crews` and `fixed`, even with all truck columns blank. Owners trade "
+        "over the lanes that join their sites; the owner of the origin runs and pays for the lane."
+    )),
+
+    Schema("purchases", "What can be bought from outside the network.", timed=True, columns=(
+        _site("site", meaning="Where it is delivered.", key=True),
+        _item("item", meaning="What is bought.", key=True),
+        _name("supplier", meaning="Tells apart several offers.", key=True),
+        _units("min_quantity", meaning="The smallest order at this price.", key=True, key_default=0.0),
+        _PERIOD,
+        _money("price", meaning="What a unit costs.", required=True),
+        _limit("max_quantity", meaning="The largest order at this price.", unit="units"),
+        _units("batch_size", meaning="An order is a whole number of these.", blank="any quantity"),
+        _periods("lead_time", meaning="From order to delivery."),
+        _money("order_cost", meaning="The cost of placing an order.", unit="money per order"),
+    ), notes=(
+        "Each key is one price tier. It takes at most one order a period, between its least and "
+        "most, whatever is ordered from other tiers."
+    )),
+
+    Schema("demand", "What customers outside the network want.", timed=True, columns=(
+        _site("site", meaning="Where it is sold.", key=True),
+        _item("item", meaning="What is sold.", key=True),
+        _PERIOD,
+        _units("quantity", meaning="New demand. Sales are at most this plus the backlog carried in."),
+        _money("price", meaning="What a unit sold in this period earns, whenever it was demanded."),
+        _units("min_quantity", meaning="Firm demand: the least that must be sold."),
+        Column("backlog", Kind.SHARE, "The part of all unmet demand that is carried into the next period."),
+        Column("backlog_curve", Kind.CURVE, "In place of `backlog`: the part of a period's demand that is still open 0, 1, 2… periods later, such as `100%|80%|20%`. It starts at 1 and never rises.", blank="use `backlog`", constant=True),
+        _money("shortage_cost", meaning="The cost of demand that is unmet when the period ends, carried on or not."),
+    ), notes=(
+        "After its first row, a period without one has no new or firm demand and keeps the other "
+        "columns of the last row before it. Rows for the same site, item and period add up if they "
+        "differ only in `quantity` and `min_quantity`. Backlog left after the last period costs "
+        "nothing more. Quantities may also be written with one column for each period or date."
+    )),
+
+    Schema("waiting", "Backlog from before period 1 that is still open in it.", columns=(
+        _site("site", meaning="Where it is wanted."),
+        _item("item", meaning="What is wanted."),
+        _units("quantity", meaning="How much is still open.", required=True),
+        _periods("waited", meaning="How long before period 1 the demand arose.", blank="1", least=1),
+    ), notes="`demand` must cover the same site and item from period 1."),
+
+    Schema("stock", "Goods on hand, and goods already in transit, on order or in production.", columns=(
+        _site("site", meaning="Where they are, or will arrive."),
+        _item("item", meaning="What they are."),
+        _units("quantity", meaning="How many."),
+        _period("period", meaning="When they become available.", blank="1"),
+        _periods("age", meaning="Their age in that period; less than the shelf life."),
+    ), notes="Rows add up. Goods that come after the last period count towards `end_values`."),
+
+    Schema("end_values", "What goods left at the end are worth.", columns=(
+        _site("site", meaning="Where they are."),
+        _item("item", meaning="What they are."),
+        _money("value", meaning="What a unit is worth."),
+        _units("max_quantity", meaning="How many units have that worth. It stops a plan from building stock only to have it valued.", required=True),
+    ), notes=(
+        "Each row is a tier. The tiers value the last period's closing stock, after decay, and "
+        "whatever arrives later, which takes up no capacity. Goods beyond all tiers are worth nothing."
+    )),
+
+    Schema("crews", "People shared between runs and trucks.", timed=True, columns=(
+        _name("crew", meaning="The crew's name, as in `sites`.", key=True, required=True),
+        _PERIOD,
+        _limit("size", meaning="The most runs in progress plus trucks leaving, over all its sites.", unit="runs and trucks"),
+    ), notes=(
+        "A crew's sites have one owner. A run occupies the crew that its site had when it started, "
+        "with or without a line."
+    )),
+
+    Schema("fixed", "The planner's own orders and vetoes.", columns=(
+        _choice("decision", meaning="What is limited; `stock` is closing stock.", choices=("produce", "ship", "trucks", "buy", "sell", "stock"), required=True),
+        _site("site", meaning="Where; the origin for `ship` and `trucks`."),
+        _item("item", meaning="The one item that counts.", required=False, blank="every item"),
+        _site("destination", meaning="For `ship` and `trucks`: the one destination that counts.", required=False, blank="every destination"),
+        _period("period", meaning="The first period that counts.", blank="1"),
+        _period("until", meaning="The last period that counts.", blank="`period`, or the last period if that is blank too"),
+        _units("min", meaning="The least total.", unit="units or trucks"),
+        _limit("max", meaning="The largest total.", unit="units or trucks"),
+    ), notes="The total is over all decisions of that kind that start from `period` to `until`."),
+
+    Schema("links", "In a partner's own folder: what it trades, and with whom.", columns=(
+        _name("partner", meaning="The other side's node.", key=True, required=True),
+        _choice("direction", meaning="What this node does.", choices=("sell", "buy"), key=True, required=True),
+        _name("site", meaning="Where the goods arrive: this node's site when it buys, its own code for the partner's site when it sells.", key=True, required=True),
+        _item("item", meaning="This node's code for the item.", key=True),
+        _name("market_site", meaning="The code for the site that both sides agreed.", blank="`site`"),
+        _name("market_item", meaning="The code for the item that both sides agreed.", blank="`item`"),
+        _units("batch_size", meaning="Trade is in a whole number of these.", blank="any quantity"),
+        Column("after_horizon", Kind.FLAG, "Whether goods may arrive after the last period.", blank="no"),
+    ), notes=(
+        "Such a folder has an `owner` in its settings and lists only its own sites. A lane may "
+        "also end at the site of a `sell` link. `chainpact split` writes this table."
+    )),
+
+    Schema("firm_trades", "Deliveries between partners that are already agreed.", columns=(
+        _name("seller", meaning="Who delivers.", required=True),
+        _name("buyer", meaning="Who receives.", required=True),
+        _name("site", meaning="The buyer's site.", required=True),
+        _item("item", meaning="What is delivered."),
+        _period("period", meaning="When it arrives.", required=True),
+        _units("quantity", meaning="How much.", required=True),
+        _periods("age", meaning="Its age on arrival; less than the shelf life."),
+        _money("price", meaning="What the buyer pays the seller."),
+    ), notes=(
+        "Rows add up. They bind every plan, standing alone included, and a negotiation trades on "
+        "top of them. In a whole network, seller and buyer are owners. In a partner's folder they "
+        "are nodes, and site and item are that partner's own codes."
+    )),
+)
+
+TABLES = {table.name: table for table in _TABLES}
+"""Every table but `settings`, whose rows are the `SETTINGS` columns."""
