@@ -1,0 +1,79 @@
+"""Replay sales, and the backlog that unmet demand leaves."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from chainpact_node.network import Demand, SiteItem
+from chainpact_node.plan import Plan
+from chainpact_node.replay.books import Books, differs, exceeds
+from chainpact_node.wording import amount
+
+
+@dataclass(frozen=True, slots=True)
+class Service:
+    """One period's demand for an item at a site.
+
+    `carried` is what is still open in the next period, by the periods it will then have waited.
+    Without a backlog curve all of it counts as having waited 1.
+    """
+
+    new: float
+    carried_in: float
+    sold: float
+    unmet: float
+    carried: dict[int, float]
+
+    @property
+    def lost(self) -> float:
+        return max(0.0, self.unmet - sum(self.carried.values()))
+
+
+def replay_demand(books: Books, plan: Plan) -> dict[tuple[str, str, int], Service]:
+    network = books.network
+    waiting: dict[SiteItem, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    for row in network.waiting:
+        waiting[row.site, row.item][row.waited] += row.quantity
+    service = {}
+    for (site, item), by_period in network.demand.items():
+        carried = waiting[site, item]
+        for period, demand in sorted(by_period.items()):
+            served = _serve(books, plan, (site, item, period), demand, carried)
+            service[site, item, period] = served
+            carried = served.carried
+    for site, item, period in sorted(plan.sales.keys() - service.keys()):
+        books.faults.append(f"the sale of {item} at {site} in period {period} has no demand")
+    return service
+
+
+def _serve(
+    books: Books, plan: Plan, key: tuple[str, str, int], demand: Demand, carried: dict[int, float]
+) -> Service:
+    site, item, period = key
+    what = f"the sale of {item} at {site} in period {period}"
+    sold, carried_in = plan.sales.get(key, 0.0), sum(carried.values())
+    wanted = demand.quantity + carried_in
+    books.require_between(what, sold, demand.min_quantity, wanted)
+    unmet = wanted - sold if exceeds(wanted, sold) else 0.0
+    books.drawn[key] += sold
+    books.earn(site, period, "sales", demand.price * sold)
+    books.pay(site, period, "shortage", demand.shortage_cost * unmet)
+    if not demand.backlog_curve:
+        left = {1: demand.backlog * unmet}
+    else:
+        # Which customers are served is the plan's choice, and decides how many wait on.
+        offered = {0: demand.quantity} | carried
+        passed_over = {waited: plan.unmet.get((*key, waited), 0.0) for waited in offered}
+        if differs(sum(passed_over.values()), unmet, wanted) or any(
+            exceeds(passed_over[waited], offered[waited], wanted) for waited in offered
+        ):
+            books.faults.append(f"{what} leaves {amount(unmet)} unmet, which its backlog is not")
+        left = _along_curve(passed_over, demand.backlog_curve)
+    return Service(demand.quantity, carried_in, sold, unmet, {k: q for k, q in left.items() if q})
+
+
+def _along_curve(unmet: dict[int, float], curve: tuple[float, ...]) -> dict[int, float]:
+    return {
+        waited + 1: quantity * curve[waited + 1] / curve[waited]
+        for waited, quantity in unmet.items()
+        if waited + 1 < len(curve) and curve[waited]
+    }

@@ -1,0 +1,41 @@
+"""Drop the trucks that a plan does not need, as a solver that was cut short leaves them."""
+
+from dataclasses import replace
+from math import floor, inf
+
+from chainpact_node.network import Lane, Network
+from chainpact_node.plan import Plan
+from chainpact_node.replay.promises import FixedTotals, covers
+from chainpact_node.replay.supply import lane_of, loads, trucks_needed
+
+
+def with_needed_trucks(network: Network, plan: Plan) -> Plan:
+    """The same plan with the fewest trucks that its loads and the fixed rows allow.
+
+    A lane that says nothing of trucks gets one for each load, since the model need not count them.
+    """
+    cargo = loads(plan)
+    trucks = dict(plan.trucks)
+    for departure in cargo:
+        if (lane := lane_of(network, departure)) and _says_nothing_of_trucks(lane):
+            trucks.setdefault(departure, 1)
+    totals = FixedTotals(Plan(trucks=trucks))
+    spare = {
+        row: totals.of(row) - row.min
+        for row in network.fixed
+        if row.decision == "trucks" and row.min
+    }
+    for departure, number in trucks.items():
+        origin, destination, _, period = departure
+        if lane := lane_of(network, departure):
+            idle = number - trucks_needed(network, lane, cargo.get(departure, {}))
+            rows = [r for r in spare if r.site == origin and covers(r, "", destination, period)]
+            dropped = floor(max(0, min([idle, *(spare[row] for row in rows)])) + 1e-6)
+            trucks[departure] -= dropped
+            for row in rows:
+                spare[row] -= dropped
+    return replace(plan, trucks={key: number for key, number in trucks.items() if number > 1e-6})
+
+
+def _says_nothing_of_trucks(lane: Lane) -> bool:
+    return not lane.truck_cost and lane.truck_volume == lane.truck_weight == lane.max_trucks == inf
