@@ -42,6 +42,8 @@ class Calendar:
     periods: int
     start: str = ""
     period_length: str = ""
+    elapsed: int = 0
+    frozen: int = 0
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,7 @@ class Open(Request[Opened]):
     ages: Indices
     limits: Vector
     wanted: Vector
+    surpluses: Vector
 
 
 @dataclass(frozen=True)
@@ -124,6 +127,7 @@ class Step(IntEnum):
     DECIDE = 2
     IMPROVE = 3
     SOLVE = 4
+    COMPLETE = 5
 
 
 @dataclass(frozen=True, eq=False)
