@@ -1,0 +1,1 @@
+"""How the coordinator reaches nodes over gRPC."""

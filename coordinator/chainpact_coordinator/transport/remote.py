@@ -1,0 +1,204 @@
+"""The `Partners` of a real run: nodes in other processes, reached over gRPC."""
+
+import secrets
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import inf
+from time import monotonic, perf_counter, sleep
+from typing import Any, Self
+
+from chainpact_coordinator.partners import PartnerRestartedError, PartnersLostError
+from chainpact_coordinator.transport.errand import Errand
+from chainpact_coordinator.transport.routes import Route
+from chainpact_proto import envelope
+from chainpact_proto.errors import InfeasibleError, InputError, OutOfTimeError
+from chainpact_proto.failures import CallError, Cause, InvalidMessageError, printable
+from chainpact_proto.v1 import service_pb2
+from chainpact_proto.validation import Conversation
+from chainpact_proto.values import Description, Reply, Request
+
+MOST_RESTARTS = 10
+_TICK_SECONDS = 0.1
+# A request that states no time of its own may take this many times the patience.
+_UNTIMED_ALLOWANCE = 10
+
+
+class DeadlineError(OutOfTimeError):
+    """The deadline came before these nodes had answered."""
+
+    def __init__(self, nodes: list[str]) -> None:
+        super().__init__(f"time ran out while waiting for {', '.join(nodes)}")
+        self.nodes = nodes
+
+
+@dataclass
+class Traffic:
+    """Running totals. Of the time in `ask`, the slowest route's solving counts as solving."""
+
+    round_trips: int = 0
+    bytes: int = 0
+    seconds: float = 0.0
+    solving_seconds: float = 0.0
+
+    @property
+    def transport_seconds(self) -> float:
+        """gRPC, encoding and validation, on both sides."""
+        return self.seconds - self.solving_seconds
+
+
+class RemotePartners:
+    """Nodes that share a route get their calls in one batch. Use it from one thread.
+
+    A node is lost after `patience` seconds with no sign of life. `deadline` is a reading of
+    `time.monotonic` past which `ask` raises. Both may be changed at any time. `delay` is added
+    to every round, to mimic a distant network. If the nodes are the user's `own`, a fault in
+    their files is raised as the user's error.
+    """
+
+    def __init__(
+        self,
+        run: str,
+        routes: Mapping[str, Route],
+        *,
+        patience: float = 30.0,
+        delay: float = 0.0,
+        own: bool = False,
+    ) -> None:
+        self.run = run
+        self.patience = patience
+        self.deadline: float | None = None
+        self.delay = delay
+        self.traffic = Traffic()
+        self.answered: dict[str, Any] = {}  # the replies to the last `ask`, even if it raised
+        self._routes = dict(routes)
+        self._own = own
+        self._session = secrets.randbits(64)
+        self._sequence = 0
+        self._conversations = {node: Conversation(node) for node in routes}
+        self._restarts: Counter[str] = Counter()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        for route in set(self._routes.values()):
+            route.close()
+
+    def ask(self, requests: Mapping[str, Request[Reply]]) -> dict[str, Reply]:
+        started = perf_counter()
+        self.answered = {}
+        errands: list[Errand] = []
+        try:
+            if self.delay and requests:
+                sleep(self.delay)
+            self._dispatch(requests, errands)
+            self._await(errands)
+            return self._collect(requests, errands)
+        finally:
+            for errand in errands:
+                errand.cancel()
+                self.traffic.round_trips += 1
+                self.traffic.bytes += errand.bytes
+            spent = perf_counter() - started
+            self.traffic.seconds += spent
+            self.traffic.solving_seconds += min(max(map(_solving, errands), default=0.0), spent)
+
+    def _dispatch(self, requests: Mapping[str, Request[Any]], errands: list[Errand]) -> None:
+        self._sequence += 1
+        batches: dict[Route, list[str]] = {}
+        for node in requests:
+            batches.setdefault(self._routes[node], []).append(node)
+        for route, nodes in batches.items():
+            calls = service_pb2.Calls()
+            for node in nodes:
+                call = calls.calls.add(
+                    node=node, run=self.run, session=self._session, sequence=self._sequence
+                )
+                envelope.put(call, requests[node])
+            allowance = max(self._allowance(requests[node]) for node in nodes)
+            errands.append(Errand(route, calls, patience=self.patience, allowance=allowance))
+
+    def _allowance(self, request: Request[Any]) -> float:
+        if self._own:
+            return inf
+        seconds = getattr(request, "seconds", None)
+        if seconds is None:
+            return _UNTIMED_ALLOWANCE * self.patience
+        return float(seconds or inf) + self.patience
+
+    def _await(self, errands: list[Errand]) -> None:
+        waiting = [errand for errand in errands if not errand.done]
+        while waiting:
+            for errand in waiting:
+                errand.advance(_TICK_SECONDS / len(waiting))
+            waiting = [errand for errand in waiting if not errand.done]
+            if self.deadline is not None and monotonic() > self.deadline:
+                return
+
+    def _collect(
+        self, requests: Mapping[str, Request[Reply]], errands: list[Errand]
+    ) -> dict[str, Reply]:
+        lost: dict[str, str] = {}
+        late: list[str] = []
+        failures: dict[str, CallError] = {}
+        for errand in errands:
+            for place, call in enumerate(errand.calls.calls):
+                node = call.node
+                if errand.lost:
+                    lost[node] = errand.lost
+                elif errand.replies is None:
+                    late.append(node)
+                else:
+                    try:
+                        self._accept(node, requests[node], errand.replies.replies[place])
+                    except InvalidMessageError as error:
+                        lost[node] = f"it broke the protocol: {error}"
+                    except CallError as error:
+                        failures[node] = error
+        if lost or late or failures:
+            raise self._error(lost, late, failures)
+        return {node: self.answered[node] for node in requests}
+
+    def _accept(self, node: str, request: Request[Any], reply: service_pb2.Reply) -> None:
+        answer = envelope.answer_of(reply, request)
+        self._conversations[node].check_reply(request, answer)
+        if isinstance(answer, Description):
+            certified = self._routes[node].owner
+            if certified is not None and answer.owner != certified:
+                raise InvalidMessageError(
+                    f"it claims the owner {printable(answer.owner, 200)!r}, "
+                    f"and its certificate is for {certified!r}"
+                )
+        self.answered[node] = answer
+
+    def _error(
+        self, lost: dict[str, str], late: list[str], failures: dict[str, CallError]
+    ) -> Exception:
+        restarted = []
+        for node, failure in failures.items():
+            if self._own and failure.cause == Cause.BAD_INPUT:
+                return InputError(failure.message)
+            if self._own and failure.cause == Cause.INFEASIBLE:
+                return InfeasibleError(failure.message)
+            if failure.cause != Cause.NOT_OPEN:
+                lost[node] = printable(failure.message)
+                continue
+            restarted.append(node)
+            self._restarts[node] += 1
+            if self._restarts[node] > MOST_RESTARTS:
+                lost[node] = f"it lost its working state more than {MOST_RESTARTS} times"
+        if lost:
+            return PartnersLostError(lost)
+        if late:
+            return DeadlineError(late)
+        return PartnerRestartedError(f"{', '.join(restarted)} restarted")
+
+
+def _solving(errand: Errand) -> float:
+    if errand.replies is None:
+        return 0.0
+    return sum(reply.seconds for reply in errand.replies.replies if reply.seconds > 0)

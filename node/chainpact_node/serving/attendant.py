@@ -1,0 +1,153 @@
+"""From a call to its reply: repeats, deals, and failures in words fit for the coordinator."""
+
+import logging
+import threading
+from collections import deque
+from dataclasses import replace
+from time import perf_counter
+from typing import Any, Protocol
+
+from chainpact_node.serving.deals import DealBook
+from chainpact_proto import envelope
+from chainpact_proto.deal import Abort, Commit, Prepare
+from chainpact_proto.errors import InfeasibleError, InputError
+from chainpact_proto.failures import CallError, Cause, InvalidMessageError
+from chainpact_proto.status import DealStatus, NodeStatus
+from chainpact_proto.v1.service_pb2 import Call, Reply
+from chainpact_proto.validation import check_label
+from chainpact_proto.values import Request
+
+log = logging.getLogger(__name__)
+
+_LEAST_SECONDS = 0.001
+
+
+class Planner(Protocol):
+    """Whatever works a node's answers out."""
+
+    def answer(self, run: str, request: Request[Any]) -> Any: ...
+
+    def abandon(self) -> None:
+        """Nobody waits any longer for the answer in hand. Called from another thread."""
+
+    def act(self) -> None:
+        """A deal has been committed."""
+
+
+class _Turn:
+    """One call, and its reply once there is one."""
+
+    def __init__(self, session: int, sequence: int) -> None:
+        self.session = session
+        self.sequence = sequence
+        self.reply = Reply()
+        self.working = threading.Lock()
+
+
+class Attendant:
+    """Answers for one node. A `discreet` one keeps the details of its faults to its own log."""
+
+    def __init__(self, node: str, planner: Planner, deals: DealBook, *, discreet: bool) -> None:
+        self.node = node
+        self._planner = planner
+        self._deals = deals
+        self._discreet = discreet
+        self._lock = threading.Lock()
+        self._turn: _Turn | None = None
+        self._past_sessions: deque[int] = deque(maxlen=1000)
+        self._run = ""
+        self._working_on = ""
+
+    def attend(self, call: Call, *, waited: float = 0.0) -> Reply:
+        """The reply to a call that has already `waited` so long behind others."""
+        with self._lock:
+            last = self._turn
+            if last and (call.session, call.sequence) == (last.session, last.sequence):
+                turn = last
+            elif self._is_stale(call):
+                return failed(Cause.STALE, "a later call has overtaken this one")
+            else:
+                turn = self._begin(call)
+        if turn is last:
+            with turn.working:
+                return turn.reply
+        try:
+            if last and last.working.locked():
+                self._planner.abandon()
+            self._work(call, turn.reply, waited)
+        finally:
+            turn.working.release()
+        return turn.reply
+
+    def status(self) -> NodeStatus:
+        deals = [DealStatus(held.terms.deal, held.stage) for held in self._deals.latest(count=5)]
+        busy = self._turn and self._turn.working.locked()
+        return NodeStatus(self.node, self._run, self._working_on if busy else "", tuple(deals))
+
+    def _is_stale(self, call: Call) -> bool:
+        if self._turn and call.session == self._turn.session:
+            return call.sequence < self._turn.sequence
+        return call.session in self._past_sessions
+
+    def _begin(self, call: Call) -> _Turn:
+        if self._turn and call.session != self._turn.session:
+            self._past_sessions.append(self._turn.session)
+        self._turn = _Turn(call.session, call.sequence)
+        self._turn.working.acquire()
+        return self._turn
+
+    def _work(self, call: Call, reply: Reply, waited: float) -> None:
+        try:
+            if call.run != self._run or not call.run:
+                check_label("Call.run", call.run)
+                self._run = call.run
+            request = _hurried(envelope.request_of(call), waited)
+            self._working_on = type(request).__name__
+            started = perf_counter()
+            answer = self._answer(call.run, request)
+            reply.seconds = perf_counter() - started
+            envelope.put(reply, answer)
+        except Exception as error:
+            envelope.put_failure(reply, self._failure(error))
+
+    def _answer(self, run: str, request: Request[Any]) -> object:
+        match request:
+            case Prepare():
+                return self._deals.prepare(run, request, lambda: self._planner.answer(run, request))
+            case Commit():
+                committed = self._deals.commit(request.deal)
+                self._planner.act()
+                return committed
+            case Abort():
+                check_label("Abort.deal", request.deal)
+                return self._deals.abort(run, request.deal)
+        return self._planner.answer(run, request)
+
+    def _failure(self, error: Exception) -> CallError:
+        if isinstance(error, CallError):
+            return error
+        if isinstance(error, InvalidMessageError):
+            log.warning("refused a call from the coordinator: %s", error)
+            return CallError(Cause.INVALID, f"the coordinator broke the protocol: {error}")
+        if isinstance(error, InputError):
+            cause, outline, detail = Cause.BAD_INPUT, "its own files have a fault", str(error)
+        elif isinstance(error, InfeasibleError):
+            cause, outline, detail = Cause.INFEASIBLE, "it has no feasible plan", str(error)
+        else:
+            cause, outline, detail = Cause.INTERNAL, "it met an internal error", repr(error)
+        if self._discreet or cause == Cause.INTERNAL:
+            log.error("%s: %s", outline, detail, exc_info=cause == Cause.INTERNAL)
+        return CallError(cause, f"{outline}; its log has the details" if self._discreet else detail)
+
+
+def failed(cause: Cause, message: str) -> Reply:
+    reply = Reply()
+    envelope.put_failure(reply, CallError(cause, message))
+    return reply
+
+
+def _hurried(request: Any, waited: float) -> Any:
+    """A request's `seconds` count from its arrival."""
+    if waited < 0.01 or getattr(request, "seconds", 0) <= 0:
+        return request
+    return replace(request, seconds=max(request.seconds - waited, _LEAST_SECONDS))

@@ -1,0 +1,112 @@
+"""A node's record of deals, and the steps that each may take."""
+
+from collections.abc import Callable
+from enum import StrEnum
+from typing import NamedTuple
+
+from chainpact_node.serving.state import State
+from chainpact_proto import codec
+from chainpact_proto.deal import Aborted, Committed, Prepare, Prepared, Vote
+from chainpact_proto.failures import InvalidMessageError
+from chainpact_proto.v1 import deal_pb2
+
+
+class Stage(StrEnum):
+    AWAITING_APPROVAL = "awaiting approval"
+    PREPARED = "prepared"
+    COMMITTED = "committed"
+    ABORTED = "aborted"
+    REJECTED = "rejected"
+
+
+class HeldDeal(NamedTuple):
+    run: str
+    stage: Stage
+    terms: Prepare
+    written: bool
+
+
+_VOTES = {
+    Stage.AWAITING_APPROVAL: Prepared(Vote.AWAITING_APPROVAL),
+    Stage.PREPARED: Prepared(Vote.READY),
+    Stage.COMMITTED: Prepared(Vote.READY),
+    Stage.ABORTED: Prepared(Vote.REFUSED, "that deal was aborted"),
+    Stage.REJECTED: Prepared(Vote.REFUSED, "the partner rejected the deal"),
+}
+
+
+class DealBook:
+    """Every step is one statement, so `chainpact approve` can work beside the running node."""
+
+    def __init__(self, state: State, *, needs_approval: bool = False) -> None:
+        self._state = state
+        self._first_stage = Stage.AWAITING_APPROVAL if needs_approval else Stage.PREPARED
+
+    def prepare(self, run: str, terms: Prepare, vet: Callable[[], Prepared]) -> Prepared:
+        held = self.find(terms.deal)
+        if held is None:
+            verdict = vet()
+            if verdict.vote != Vote.READY:
+                return verdict
+            self._add(run, self._first_stage, terms)
+            return self.prepare(run, terms, vet)
+        if held.stage != Stage.ABORTED and _binding(held.terms) != _binding(terms):
+            return Prepared(Vote.REFUSED, "it holds other terms under that deal's name")
+        return _VOTES[held.stage]
+
+    def commit(self, deal: str) -> Committed:
+        if not self.move(deal, Stage.COMMITTED, Stage.PREPARED, Stage.COMMITTED):
+            held = self.find(deal)
+            stage = held.stage if held else "unknown here"
+            raise InvalidMessageError(f"deal {deal} cannot be committed: it is {stage}")
+        return Committed()
+
+    def abort(self, run: str, deal: str) -> Aborted:
+        self._add(run, Stage.ABORTED, Prepare(deal, ""))
+        self.move(deal, Stage.ABORTED, Stage.PREPARED, Stage.AWAITING_APPROVAL)
+        held = self.find(deal)
+        if held and held.stage == Stage.COMMITTED:
+            raise InvalidMessageError(f"deal {deal} cannot be aborted: it is committed")
+        return Aborted()
+
+    def move(self, deal: str, to: Stage, *origins: Stage) -> bool:
+        """Move a deal on if it is at one of these stages, and say whether it was."""
+        marks = ", ".join("?" * len(origins))
+        statement = f"UPDATE deals SET state = ? WHERE deal = ? AND state IN ({marks}) RETURNING 1"
+        return bool(self._state.execute(statement, to, deal, *origins))
+
+    def mark_written(self, deal: str) -> None:
+        self._state.execute("UPDATE deals SET written = 1 WHERE deal = ?", deal)
+
+    def find(self, deal: str) -> HeldDeal | None:
+        return next(iter(self._select("WHERE deal = ?", deal)), None)
+
+    def latest(self, stage: Stage | None = None, count: int = 1) -> list[HeldDeal]:
+        """Newest first, by the order in which they were offered."""
+        clause = "WHERE state = coalesce(?, state) ORDER BY number DESC LIMIT ?"
+        return self._select(clause, stage, count)
+
+    def _select(self, clause: str, *parameters: object) -> list[HeldDeal]:
+        statement = f"SELECT run, state, terms, written FROM deals {clause}"
+        return [
+            HeldDeal(
+                run,
+                Stage(stage),
+                codec.read(Prepare, deal_pb2.Prepare.FromString(terms)),
+                bool(done),
+            )
+            for run, stage, terms, done in self._state.execute(statement, *parameters)
+        ]
+
+    def _add(self, run: str, stage: Stage, terms: Prepare) -> None:
+        self._state.execute(
+            "INSERT OR IGNORE INTO deals (deal, run, state, terms) VALUES (?, ?, ?, ?)",
+            terms.deal,
+            run,
+            stage,
+            codec.fill(deal_pb2.Prepare(), terms).SerializeToString(),
+        )
+
+
+def _binding(terms: Prepare) -> object:
+    return terms.plan, sorted(terms.trades), terms.payment

@@ -1,0 +1,98 @@
+"""Several nodes in one process, for a federation that runs on one machine."""
+
+import hmac
+import threading
+from collections.abc import Callable, Mapping
+from time import perf_counter
+from typing import Any
+
+import grpc
+
+from chainpact_node.network import Network
+from chainpact_node.plan import Plan
+from chainpact_node.resolve import resolve
+from chainpact_node.serving.attendant import Attendant, failed
+from chainpact_node.serving.deals import DealBook
+from chainpact_node.serving.desk import Desk
+from chainpact_node.serving.state import State
+from chainpact_node.tables import Tables
+from chainpact_proto.addresses import ANY_LOOPBACK_PORT
+from chainpact_proto.channels import SECRET_KEY, start_server
+from chainpact_proto.deal import Prepare
+from chainpact_proto.failures import Cause
+from chainpact_proto.v1.service_pb2 import Calls, Replies
+from chainpact_proto.values import Request
+
+
+class HostedPlanner:
+    """Solves in this process, and forgets a run when the next begins."""
+
+    def __init__(self, tables: Tables, rules: Callable[[Any], None] | None) -> None:
+        self._network = resolve(tables)
+        self._rules = rules
+        self._run = ""
+        self._solving = threading.Lock()
+        self.desk = Desk(self._network, {}, rules)
+
+    def answer(self, run: str, request: Request[Any]) -> Any:
+        if run != self._run:
+            if self._run:
+                self.desk = Desk(self._network, {}, self._rules)
+            self._run = run
+        if isinstance(request, Prepare):
+            return self.desk.answer(request)
+        with self._solving:
+            return self.desk.answer(request)
+
+    def abandon(self) -> None:
+        """A solve cannot be stopped here, but deals do not wait for it."""
+
+    def act(self) -> None:
+        """The launcher collects the plans."""
+
+
+class Host:
+    """A server on a free loopback port, which answers only callers who know the secret."""
+
+    def __init__(self, secret: str) -> None:
+        self._secret = secret.encode()
+        self._planners: dict[str, HostedPlanner] = {}
+        self._attendants: dict[str, Attendant] = {}
+        exchange = grpc.unary_unary_rpc_method_handler(self._exchange)  # type: ignore[var-annotated]
+        self._server, self.address = start_server(
+            ANY_LOOPBACK_PORT, "Node", {"Exchange": exchange}, threads=8
+        )
+
+    def serve(
+        self, tables: Mapping[str, Tables], rules: Callable[[Any], None] | None = None
+    ) -> None:
+        """Replace the nodes. Each gets its own tables and no others."""
+        self._planners = {node: HostedPlanner(own, rules) for node, own in tables.items()}
+        self._attendants = {
+            node: Attendant(node, planner, DealBook(State()), discreet=False)
+            for node, planner in self._planners.items()
+        }
+
+    def network(self, node: str) -> Network:
+        return self._planners[node].desk.network
+
+    def plan(self, node: str, name: str) -> Plan:
+        """A plan that the node keeps in its latest run."""
+        return self._planners[node].desk.plan(name)
+
+    def close(self) -> None:
+        self._server.stop(grace=None).wait()
+
+    def _exchange(self, data: bytes, context: grpc.ServicerContext) -> bytes:
+        offered = dict(context.invocation_metadata()).get(SECRET_KEY, "")
+        if not hmac.compare_digest(str(offered).encode(), self._secret):
+            context.abort(grpc.StatusCode.UNAUTHENTICATED, "these nodes belong to another run")
+        calls = Calls.FromString(data)
+        replies = Replies(ticket=calls.ticket)
+        arrived = perf_counter()
+        for call in calls.calls:
+            if attendant := self._attendants.get(call.node):
+                replies.replies.append(attendant.attend(call, waited=perf_counter() - arrived))
+            else:
+                replies.replies.append(failed(Cause.INVALID, "no node of that name is here"))
+        return replies.SerializeToString()

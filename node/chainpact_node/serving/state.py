@@ -1,0 +1,101 @@
+"""What a node must not forget: each run's tables and kept plans, and every deal."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator, MutableMapping
+from pathlib import Path
+from typing import Any
+
+from chainpact_proto.errors import InputError
+
+FORMAT_VERSION = 1
+
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS runs (
+    number INTEGER PRIMARY KEY AUTOINCREMENT,
+    run TEXT UNIQUE NOT NULL,
+    tables TEXT NOT NULL
+);
+CREATE TABLE IF NOT EXISTS kept (
+    run TEXT NOT NULL,
+    key TEXT NOT NULL,
+    value BLOB NOT NULL,
+    PRIMARY KEY (run, key)
+);
+CREATE TABLE IF NOT EXISTS deals (
+    number INTEGER PRIMARY KEY AUTOINCREMENT,
+    deal TEXT UNIQUE NOT NULL,
+    run TEXT NOT NULL,
+    state TEXT NOT NULL,
+    terms BLOB NOT NULL,
+    written INTEGER NOT NULL DEFAULT 0
+);
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+
+
+class State:
+    """An SQLite file, or memory alone if `path` is None. A change is on disk once it returns."""
+
+    def __init__(self, path: Path | None = None) -> None:
+        self._lock = threading.Lock()
+        try:
+            self._database = sqlite3.connect(
+                path or ":memory:", timeout=30, isolation_level=None, check_same_thread=False
+            )
+            [(version,)] = self.execute("PRAGMA user_version")
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {version}, and this Chainpact reads up to "
+                    f"{FORMAT_VERSION}. Upgrade Chainpact."
+                )
+            if version < FORMAT_VERSION:
+                self.execute("PRAGMA journal_mode = WAL")
+                self._database.executescript(_SCHEMA)
+            self.execute("PRAGMA synchronous = FULL")
+        except sqlite3.Error as error:
+            raise InputError(
+                f"cannot use {path}: {error}. Restore it from a backup, or move it away to start "
+                "with no record of earlier deals."
+            ) from error
+
+    def execute(self, statement: str, *parameters: object) -> list[Any]:
+        with self._lock:
+            return self._database.execute(statement, parameters).fetchall()
+
+    def close(self) -> None:
+        with self._lock:
+            self._database.close()
+
+
+class RunStore(MutableMapping[str, bytes]):
+    """A trader's durable store for one run."""
+
+    def __init__(self, state: State, run: str) -> None:
+        self._state = state
+        self._run = run
+
+    def __getitem__(self, key: str) -> bytes:
+        found = self._state.execute(
+            "SELECT value FROM kept WHERE run = ? AND key = ?", self._run, key
+        )
+        if not found:
+            raise KeyError(key)
+        return bytes(found[0][0])
+
+    def __setitem__(self, key: str, value: bytes) -> None:
+        self._state.execute("INSERT OR REPLACE INTO kept VALUES (?, ?, ?)", self._run, key, value)
+
+    def __delitem__(self, key: str) -> None:
+        statement = "DELETE FROM kept WHERE run = ? AND key = ? RETURNING key"
+        if not self._state.execute(statement, self._run, key):
+            raise KeyError(key)
+
+    def __iter__(self) -> Iterator[str]:
+        keys = self._state.execute("SELECT key FROM kept WHERE run = ? ORDER BY key", self._run)
+        return (key for (key,) in keys)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
