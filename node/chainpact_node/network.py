@@ -182,6 +182,7 @@ class Link(Written):
     market_item: str
     batch_size: float = 0.0
     after_horizon: bool = False
+    transit: int = 0
 
 
 @dataclass(frozen=True, slots=True)

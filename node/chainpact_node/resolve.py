@@ -162,7 +162,8 @@ def _line(row: Row) -> parts.Line:
 
 
 def _fixed(row: Row, horizon: int) -> parts.Fixed:
-    return _make_fixed(row, period=1, until=row.cells.get("period", horizon))
+    rule = _make_fixed(row, period=1, until=row.cells.get("period", horizon))
+    return replace(rule, item="") if rule.decision == "trucks" else rule
 
 
 def _link(row: Row) -> parts.Link:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
 
+from chainpact_node.tables.spelling import folded
+
 
 class Kind(Enum):
     """What a cell holds. The value is how the reference page and the template name it."""
@@ -32,12 +34,23 @@ class Column:
     key_default: object = None
     """What a blank cell of an optional key column is the same as."""
     required: bool = False
+    expected: bool = False
+    """A blank cell is legal, but is probably an oversight."""
     constant: bool = False
     """It has one value for all the periods of its key."""
     refers: str = ""
     """The table that must list this name."""
     choices: tuple[str, ...] = ()
     least: int = 0
+
+    @property
+    def holds(self) -> str:
+        """Its type and unit, in words."""
+        if self.choices:
+            return "one of " + ", ".join(f"`{choice}`" for choice in self.choices)
+        if self.refers:
+            return f"{self.kind.value}, from `{self.refers}`"
+        return f"{self.kind.value} ({self.unit})" if self.unit else self.kind.value
 
 
 @dataclass(frozen=True)
@@ -54,6 +67,10 @@ class Schema:
     @cached_property
     def by_name(self) -> dict[str, Column]:
         return {column.name: column for column in self.columns}
+
+    @cached_property
+    def by_folded(self) -> dict[str, str]:
+        return {folded(name): name for name in self.by_name}
 
     @cached_property
     def key(self) -> tuple[Column, ...]:

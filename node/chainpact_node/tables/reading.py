@@ -1,55 +1,193 @@
-"""From a folder of CSV files to typed rows."""
+"""From files or DataFrames to checked tables.
 
-import csv
-from datetime import date
+Sheets of raw cells are laid out as grids, typed into rows, and then checked against each other.
+Every step goes on past a fault, so that one attempt shows them all.
+"""
+
+import logging
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
 
-from chainpact_node.tables.columns import Column, Kind
+from chainpact_node.tables.cells import CellReader
+from chainpact_node.tables.columns import Schema
+from chainpact_node.tables.csv_files import read_csv_file, read_folder
+from chainpact_node.tables.findings import Finding, Findings, UnreadableError
+from chainpact_node.tables.frames import read_frames
+from chainpact_node.tables.grouping import names_in, node_name
+from chainpact_node.tables.layout import Grid, lay_out
+from chainpact_node.tables.records import RowReader
+from chainpact_node.tables.references import check_names, check_references, listed_names
 from chainpact_node.tables.rows import Place, Row, Tables
-from chainpact_node.tables.schema import SETTINGS, TABLES
+from chainpact_node.tables.rules import check_rules
+from chainpact_node.tables.schema import FILES, TABLES
+from chainpact_node.tables.settings import calendar_of, read_settings, turn_settings
+from chainpact_node.tables.sheets import WORKBOOK_SUFFIXES, Sheet
+from chainpact_node.tables.suspects import warn_of_suspects
+from chainpact_node.tables.trade_rules import check_trade
 from chainpact_proto.errors import InputError
 
+AnyPath: TypeAlias = str | PathLike[str]
 
-def read_tables(path: str | PathLike[str]) -> Tables:
-    folder = Path(path)
-    if not (folder / "settings.csv").is_file():
-        raise InputError(f"{folder} has no settings.csv")
-    settings = {
-        record["setting"]: _value(SETTINGS.by_name[record["setting"]], record["value"])
-        for record in _records(folder / "settings.csv")
+_log = logging.getLogger("chainpact.tables")
+_FAULTS_RAISED = 100
+_REMARKS_LOGGED = 10
+
+
+class Inspection(NamedTuple):
+    """All that reading found. There are no tables if any finding is a fault."""
+
+    tables: Tables | None
+    findings: list[Finding]
+
+
+def read_tables(path: AnyPath) -> Tables:
+    """The checked tables of a folder or workbook.
+
+    Raises InputError with every fault. Warnings and notices are logged.
+    """
+    return _accepted(inspect_tables(path))
+
+
+def tables_from_frames(frames: Mapping[str, Any]) -> Tables:
+    """As `read_tables`, from a DataFrame or list of dicts for each table's name."""
+    return _accepted(inspect_tables(frames))
+
+
+def inspect_tables(source: AnyPath | Mapping[str, Any]) -> Inspection:
+    """Read and check a network without raising or logging anything."""
+    findings = Findings()
+    try:
+        if isinstance(source, Mapping):
+            tables = _tables("the tables", read_frames(source, findings), findings)
+        else:
+            tables = _tables(str(source), _sheets(Path(source), findings), findings)
+    except UnreadableError as error:
+        return Inspection(None, [error.finding, *findings.listed()])
+    return Inspection(None if findings.has_faults else tables, findings.listed())
+
+
+def read_table(path: AnyPath, schema: Schema, network: Tables) -> list[Row]:
+    """The rows of a loose CSV file or sheet that uses a network's names and calendar.
+
+    Cells and names are checked; keys and rules between rows are the caller's.
+    """
+    findings, rows = Findings(), []
+    grid = _grid(_loose_sheet(Path(path), schema, findings), schema, findings)
+    if grid:
+        cells = CellReader([grid], findings, has_settings=False)
+        cells.calendar = calendar_of(network.settings)
+        cells.currency = network.settings.get("currency", "")
+        cells.items = names_in(network, "items", "item")
+        rows = RowReader(cells, findings).rows(grid)
+        check_names(rows, schema, listed_names(network), findings, partner=bool(node_name(network)))
+    _tell(findings.listed())
+    return rows
+
+
+def _sheets(path: Path, findings: Findings) -> dict[str, Sheet]:
+    if not path.exists():
+        raise UnreadableError(str(path), "there is no such folder or workbook.")
+    if path.is_dir():
+        return read_folder(path, findings)
+    if path.suffix.lower() not in WORKBOOK_SUFFIXES or not path.is_file():
+        message = (
+            "a network is a folder of CSV files or an .xlsx workbook. "
+            "Name the folder, or save this file as .xlsx."
+        )
+        raise UnreadableError(str(path), message)
+    from chainpact_node.tables.workbooks import read_workbook
+
+    return read_workbook(path, findings)
+
+
+def _loose_sheet(path: Path, schema: Schema, findings: Findings) -> Sheet:
+    if not path.is_file():
+        raise UnreadableError(str(path), "there is no such file.")
+    if path.suffix.lower() not in WORKBOOK_SUFFIXES:
+        return read_csv_file(path, schema, findings)
+    from chainpact_node.tables.workbooks import read_workbook_sheet
+
+    return read_workbook_sheet(path, schema)
+
+
+def _tables(network: str, sheets: dict[str, Sheet], findings: Findings) -> Tables:
+    _check_presence(network, sheets, findings)
+    grids = {
+        table: grid
+        for table, sheet in sheets.items()
+        if (grid := _grid(sheet, FILES[table], findings))
     }
-    rows = {
-        name: [
-            Row(
-                {c: _value(schema.by_name[c], text) for c, text in record.items() if text},
-                Place(file.name, number),
-            )
-            for number, record in enumerate(_records(file), 2)
-        ]
-        for name, schema in TABLES.items()
-        if (file := folder / f"{name}.csv").is_file()
+    if "settings" in grids:
+        grids["settings"] = turn_settings(grids["settings"], findings)
+    cells = CellReader(list(grids.values()), findings)
+    tables = Tables(
+        read_settings(grids["settings"], cells, findings) if "settings" in grids else {}
+    )
+    reader = RowReader(cells, findings)
+    for table in TABLES:
+        if table in grids and (rows := reader.rows(grids[table])):
+            tables.rows[table] = rows
+        if table == "items":
+            cells.items = names_in(tables, "items", "item")
+    if "sites" in grids and not grids["sites"].numbers:
+        findings.fault(grids["sites"].header, "site", "a network needs at least one site.")
+    check_references(tables, grids, findings)
+    _check_together(_without(tables, reader.unidentified), findings)
+    return tables
+
+
+def _check_presence(network: str, sheets: Mapping[str, Sheet], findings: Findings) -> None:
+    missing = [table for table, schema in FILES.items() if schema.required and table not in sheets]
+    if not sheets:
+        message = f"no tables are here. A network has at least {', '.join(missing)}."
+        raise UnreadableError(network, f"{message} `chainpact init` writes one to start from.")
+    for table in missing:
+        findings.fault(Place(network), "", f"the table '{table}' is missing.")
+
+
+def _grid(sheet: Sheet, schema: Schema, findings: Findings) -> Grid | None:
+    if sheet.lines:
+        return lay_out(sheet, schema, findings)
+    report: Callable[..., None] = findings.fault if schema.required else findings.warning
+    report(Place(sheet.source), "", f"the {schema.name} table is empty, without even a header.")
+    return None
+
+
+def _without(tables: Tables, places: set[Place]) -> Tables:
+    if not places:
+        return tables
+    kept = {
+        table: [r for r in rows if r.place not in places] for table, rows in tables.rows.items()
     }
-    return Tables(settings, rows)
+    return Tables(tables.settings, kept)
 
 
-def _records(file: Path) -> list[dict[str, str]]:
-    with file.open(encoding="utf-8-sig", newline="") as lines:
-        return list(csv.DictReader(lines))
+def _check_together(tables: Tables, findings: Findings) -> None:
+    check_rules(tables, findings)
+    check_trade(tables, findings)
+    # A cell at fault was left blank, which would arouse false suspicion.
+    if not findings.has_faults:
+        warn_of_suspects(tables, findings)
 
 
-def _value(column: Column, text: str) -> object:
-    match column.kind:
-        case Kind.NUMBER | Kind.SHARE:
-            return float(text)
-        case Kind.COUNT | Kind.PERIOD:
-            return int(float(text))
-        case Kind.NAMES:
-            return tuple(text.split("|"))
-        case Kind.CURVE:
-            return tuple(map(float, text.split("|")))
-        case Kind.FLAG:
-            return text == "yes"
-        case Kind.DATE:
-            return date.fromisoformat(text)
-    return text
+def _accepted(inspection: Inspection) -> Tables:
+    _tell(inspection.findings)
+    assert inspection.tables is not None
+    return inspection.tables
+
+
+def _tell(findings: list[Finding]) -> None:
+    faults = [str(finding) for finding in findings if finding.severity == "fault"]
+    if len(faults) == 1:
+        raise InputError(faults[0])
+    if faults:
+        lines = [f"{len(faults):,} faults to mend:", *faults[:_FAULTS_RAISED]]
+        if len(faults) > _FAULTS_RAISED:
+            lines.append("`chainpact check` lists the rest.")
+        raise InputError("\n  ".join(lines))
+    for finding in findings[:_REMARKS_LOGGED]:
+        _log.warning("%s: %s", finding.severity, finding)
+    if len(findings) > _REMARKS_LOGGED:
+        _log.warning("`chainpact check` lists %d more.", len(findings) - _REMARKS_LOGGED)

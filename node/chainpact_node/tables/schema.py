@@ -36,6 +36,8 @@ SETTINGS = Schema("settings", "Facts about the whole network, one to a row.", re
     _name("encoding", meaning="The code page of CSV files that are not Unicode, such as `cp1250`.", blank="from the files"),
     _name("owner", meaning="In a partner's own folder: the organisation whose tables these are."),
     _name("node", meaning="In a partner's own folder: the name of its node.", blank="the owner"),
+    _periods("frozen_periods", meaning="After `chainpact advance`, trades that arrive within so many periods no longer change."),
+    _periods("elapsed_periods", meaning="How many periods `chainpact advance` has moved these tables on. It keeps this up to date."),
     Column("format_version", Kind.COUNT, "The version of these tables. A newer one than this release knows is refused.", blank="1", least=1),
 ))
 
@@ -75,7 +77,7 @@ _TABLES = (
         _item("item", meaning="What is made.", key=True),
         _item("component", meaning="What goes into it, consumed when the run starts.", key=True),
         _site("site", meaning="The one site that uses this recipe.", key=True, required=False, blank="every site"),
-        _units("quantity", meaning="How much of the component one unit takes.", unit="units per unit"),
+        _units("quantity", meaning="How much of the component one unit takes.", unit="units per unit", expected=True),
     ), notes=(
         "Rows that name a site replace the item's whole general recipe at that site. An item with "
         "no recipe needs no components. No item may be a component of itself, however indirectly."
@@ -148,7 +150,7 @@ _TABLES = (
         _site("site", meaning="Where it is sold.", key=True),
         _item("item", meaning="What is sold.", key=True),
         _PERIOD,
-        _units("quantity", meaning="New demand. Sales are at most this plus the backlog carried in."),
+        _units("quantity", meaning="New demand. Sales are at most this plus the backlog carried in.", expected=True),
         _money("price", meaning="What a unit sold in this period earns, whenever it was demanded."),
         _units("min_quantity", meaning="Firm demand: the least that must be sold."),
         Column("backlog", Kind.SHARE, "The part of all unmet demand that is carried into the next period."),
@@ -171,7 +173,7 @@ _TABLES = (
     Schema("stock", "Goods on hand, and goods already in transit, on order or in production.", columns=(
         _site("site", meaning="Where they are, or will arrive."),
         _item("item", meaning="What they are."),
-        _units("quantity", meaning="How many."),
+        _units("quantity", meaning="How many.", expected=True),
         _period("period", meaning="When they become available.", blank="1"),
         _periods("age", meaning="Their age in that period; less than the shelf life."),
     ), notes="Rows add up. Goods that come after the last period count towards `end_values`."),
@@ -179,7 +181,7 @@ _TABLES = (
     Schema("end_values", "What goods left at the end are worth.", columns=(
         _site("site", meaning="Where they are."),
         _item("item", meaning="What they are."),
-        _money("value", meaning="What a unit is worth."),
+        _money("value", meaning="What a unit is worth.", expected=True),
         _units("max_quantity", meaning="How many units have that worth. It stops a plan from building stock only to have it valued.", required=True),
     ), notes=(
         "Each row is a tier. The tiers value the last period's closing stock, after decay, and "
@@ -214,6 +216,7 @@ _TABLES = (
         _name("market_site", meaning="The code for the site that both sides agreed.", blank="`site`"),
         _name("market_item", meaning="The code for the item that both sides agreed.", blank="`item`"),
         _units("batch_size", meaning="Trade is in a whole number of these.", blank="any quantity"),
+        _periods("transit", meaning="The longest that a delivery is on the road. `chainpact advance` takes trades that near to be under way."),
         Column("after_horizon", Kind.FLAG, "Whether goods may arrive after the last period.", blank="no"),
     ), notes=(
         "Such a folder has an `owner` in its settings and lists only its own sites. A lane may "
@@ -238,3 +241,15 @@ _TABLES = (
 
 TABLES = {table.name: table for table in _TABLES}
 """Every table but `settings`, whose rows are the `SETTINGS` columns."""
+
+PARTNER_TABLES = ("links", "firm_trades")
+"""Commands write these, so a template leaves them out."""
+
+FILES = {
+    "settings": Schema("settings", SETTINGS.meaning, required=True, columns=(
+        _choice("setting", meaning="Which setting the row gives.", choices=tuple(SETTINGS.by_name), key=True, required=True),
+        _name("value", meaning="Its value."),
+    )),
+    **TABLES,
+}
+"""Every table as it is laid out in a file."""

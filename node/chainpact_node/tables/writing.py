@@ -1,37 +1,74 @@
 """Tables as files that read back exactly."""
 
 import csv
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
+from chainpact_node.tables.columns import Schema
 from chainpact_node.tables.rows import Tables
-from chainpact_node.tables.schema import TABLES
+from chainpact_node.tables.schema import FILES, PARTNER_TABLES
+from chainpact_node.tables.sheets import WORKBOOK_SUFFIXES
+
+Page: TypeAlias = tuple[Schema, list[str], list[list[object]]]
+"""A table's schema, header and rows of values, with None for a blank."""
 
 
-def write_tables(tables: Tables, path: str | PathLike[str]) -> None:
-    folder = Path(path)
-    folder.mkdir(parents=True, exist_ok=True)
-    _write(folder / "settings.csv", [("setting", "value"), *tables.settings.items()])
-    for name, schema in TABLES.items():
-        file = folder / f"{name}.csv"
-        if not tables[name] and not schema.required:
-            file.unlink(missing_ok=True)
-            continue
-        used = {column for row in tables[name] for column in row.cells}
-        header = tuple(c.name for c in schema.columns if c.name in used or c.required)
-        _write(file, [header, *(tuple(map(row.cells.get, header)) for row in tables[name])])
+def write_tables(tables: Tables, path: str | PathLike[str], *, template: bool = False) -> None:
+    """Write a workbook if the path ends in .xlsx, or else a folder of CSV files.
+
+    Tables already there are replaced; a folder's other files stay. A `template` also has the
+    tables and columns that are empty, ready to fill in.
+    """
+    path, pages = Path(path), list(_pages(tables, template))
+    if path.suffix.lower() in WORKBOOK_SUFFIXES:
+        from chainpact_node.tables.workbook_writing import build_workbook
+
+        with _replacing(path) as draft:
+            build_workbook(pages).save(draft)
+        return
+    for schema, header, rows in pages:
+        _write_csv(path / f"{schema.name}.csv", [header, *rows])
+    for table in FILES.keys() - {schema.name for schema, _, _ in pages}:
+        (path / f"{table}.csv").unlink(missing_ok=True)
 
 
-def _write(file: Path, rows: list[tuple[object, ...]]) -> None:
-    with file.open("w", encoding="utf-8", newline="") as out:
-        csv.writer(out).writerows(map(_text, row) for row in rows)
-
-
-def _text(value: object) -> str:
+def cell_text(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, tuple):
-        return "|".join(map(_text, value))
+        return "|".join(map(cell_text, value))
     if isinstance(value, float):
-        return repr(float(value)).removesuffix(".0")
+        return repr(float(value) + 0.0).removesuffix(".0")  # adding 0 turns -0 into 0
     return "" if value is None else str(value)
+
+
+def _pages(tables: Tables, template: bool) -> Iterator[Page]:
+    for table, schema in FILES.items():
+        if table == "settings":
+            yield schema, list(schema.by_name), [list(pair) for pair in tables.settings.items()]
+        elif tables[table] or schema.required or (template and table not in PARTNER_TABLES):
+            used = {name for row in tables[table] for name in row.cells}
+            if unknown := used - schema.by_name.keys():
+                raise ValueError(f"the {table} table has no column {', '.join(sorted(unknown))}")
+            header = [c.name for c in schema.columns if template or c.required or c.name in used]
+            yield schema, header, [list(map(row.cells.get, header)) for row in tables[table]]
+
+
+def _write_csv(file: Path, rows: Iterable[Iterable[object]]) -> None:
+    with _replacing(file) as draft, draft.open("w", encoding="utf-8", newline="") as out:
+        csv.writer(out, lineterminator="\n").writerows(map(cell_text, row) for row in rows)
+
+
+@contextmanager
+def _replacing(file: Path) -> Iterator[Path]:
+    """A draft that takes the file's place only once it is whole."""
+    file.parent.mkdir(parents=True, exist_ok=True)
+    draft = file.with_name(f".{file.name}.draft")
+    try:
+        yield draft
+        draft.replace(file)
+    finally:
+        draft.unlink(missing_ok=True)

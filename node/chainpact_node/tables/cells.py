@@ -1,0 +1,245 @@
+"""From one raw cell to the value that its column needs."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Sequence
+from datetime import date
+from itertools import pairwise
+from math import inf
+from typing import Any
+
+from chainpact_node.tables import limits
+from chainpact_node.tables.columns import Column, Kind
+from chainpact_node.tables.conventions import Convention
+from chainpact_node.tables.days import day_numbered, read_date
+from chainpact_node.tables.findings import CellError, Findings, quoted
+from chainpact_node.tables.layout import Grid
+from chainpact_node.tables.numerals import Numeral, read_numeral, same_currency
+from chainpact_node.tables.periods import dated_period, labelled_period
+from chainpact_node.tables.schema import NO_LIMIT
+from chainpact_node.tables.sheets import Raw, Unusable
+from chainpact_node.tables.spelling import Choices, folded
+from chainpact_proto.dates import has_dates
+from chainpact_proto.values import Calendar
+
+_ERROR = re.compile(r"#(N/A|NV|(DIV/0|NULL|NUM|REF|VALUE|SPILL|CALC|BEZUG|WERT)!|NAME\?|#{2,})")
+# Digits with a point that cannot be a thousands separator: nearly every number in a clean file.
+_PLAIN_NUMBER = re.compile(r"[0-9]{1,15}(\.([0-9]{1,2}|[0-9]{4,20}))?")
+_KEPT_AS_TEXT = re.compile(r'="([0-9]+)"')
+_INVISIBLE = re.compile("[\u200b\u2060\ufeff\u00ad]")
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_DOTTED_DATE = re.compile(r"\d+\. ?\d+\.")
+_UNLIMITED = ("inf", "infinity", "unlimited", "no limit", "∞")
+_FLAGS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(
+    ("no", "n", "false", "0"), False
+)
+
+
+class CellReader:
+    """Reads the cells of one network, and holds what they depend on in other cells."""
+
+    def __init__(
+        self, grids: Sequence[Grid], findings: Findings, *, has_settings: bool = True
+    ) -> None:
+        self._findings = findings
+        numeric, dated = (Kind.NUMBER, Kind.SHARE, Kind.COUNT), (Kind.PERIOD, Kind.DATE)
+        self.decimal_mark = Convention(
+            "decimal_mark",
+            numeric,
+            lambda text: read_numeral(text).readings,
+            grids,
+            findings,
+            has_settings,
+        )
+        self.date_order = Convention(
+            "date_order",
+            dated,
+            lambda text: read_date(text).readings,
+            grids,
+            findings,
+            has_settings,
+        )
+        self.calendar: Calendar | None = None
+        """None while the settings that give it are at fault."""
+        self.currency = ""
+        self.items: Collection[str] = ()
+        self._readers: dict[Kind, Callable[[Any, Column, Grid], object]] = {
+            Kind.NAME: lambda raw, *_: read_name(raw),
+            Kind.NAMES: self._names,
+            Kind.CHOICE: _choice,
+            Kind.FLAG: _flag,
+            Kind.NUMBER: self._number,
+            Kind.SHARE: self._share,
+            Kind.CURVE: self._curve,
+            Kind.COUNT: self._count,
+            Kind.PERIOD: self._period,
+            Kind.DATE: self._date,
+        }
+
+    def read(self, raw: Raw, column: Column, grid: Grid) -> object:
+        """The value of a filled cell, or None if a fault elsewhere keeps it from being read."""
+        if isinstance(raw, Unusable):
+            raise CellError(raw.value)
+        if isinstance(raw, str) and _ERROR.fullmatch(raw):
+            raise CellError(f"the cell shows the error {raw}. Mend its formula, or type a value.")
+        return self._readers[column.kind](raw, column, grid)
+
+    def _names(self, raw: Raw, column: Column, grid: Grid) -> tuple[str, ...]:
+        parts = (raw if isinstance(raw, str) else read_name(raw)).split("|")
+        names, start = [], 0
+        while start < len(parts):
+            end = self._end_of_name(parts, start)
+            if text := "|".join(parts[start:end]).strip():
+                names.append(read_name(text))
+            start = end
+        if not names:
+            raise CellError("the list names no item. Leave it blank to allow any.")
+        return tuple(dict.fromkeys(names))
+
+    def _end_of_name(self, parts: list[str], start: int) -> int:
+        """An item's own name may contain a few `|`."""
+        ends = range(start + 1, min(start + 5, len(parts)) + 1)
+        return next((e for e in ends if "|".join(parts[start:e]).strip() in self.items), start + 1)
+
+    def _number(self, raw: Raw, column: Column, grid: Grid) -> float:
+        if isinstance(raw, date):
+            raise CellError(f"the cell holds the date {raw}. Format it as a number and retype it.")
+        value = raw if isinstance(raw, int | float) else self._numeral(str(raw), column, grid)
+        if value < 0:
+            raise CellError(f"{quoted(raw)} is negative, and no number may be.")
+        if value == inf and column.blank == NO_LIMIT:
+            return inf
+        if not value <= limits.LARGEST_NUMBER:
+            mend = " Leave it blank for no limit." if column.blank == NO_LIMIT else ""
+            raise CellError(f"{quoted(raw)} is above the limit of {limits.LARGEST_NUMBER:g}.{mend}")
+        return abs(float(value))
+
+    def _numeral(self, text: str, column: Column, grid: Grid) -> float:
+        if self.decimal_mark.stated != "comma" and _PLAIN_NUMBER.fullmatch(text):
+            return float(text)
+        if text.casefold() in _UNLIMITED and column.blank == NO_LIMIT:
+            return inf
+        numeral = read_numeral(text)
+        if numeral.dash and column.blank == "0" and not column.required:
+            return 0.0
+        if not numeral.readings:
+            blank = "" if column.required else f", or leave it blank ({column.blank})"
+            raise CellError(f"{quoted(text)} is not a number. Write the number alone{blank}.")
+        self._note_signs(numeral, column, grid)
+        usual = "point" if grid.style in (",", "frame") and "," not in text else ""
+        return self.decimal_mark.choose(text, numeral.readings, grid, column.name, usual)
+
+    def _note_signs(self, numeral: Numeral, column: Column, grid: Grid) -> None:
+        self.currency = self.currency or numeral.currency
+        if numeral.currency and not same_currency(numeral.currency, self.currency):
+            message = f"{numeral.currency} is read as if it were {self.currency}, unconverted."
+            self._findings.warning(grid.header, column.name, message)
+        if numeral.percent and column.kind not in (Kind.SHARE, Kind.CURVE):
+            message = f"5% is read as 0.05 {column.unit}, not as a share of anything."
+            self._findings.warning(grid.header, column.name, message)
+
+    def _share(self, raw: Raw, column: Column, grid: Grid) -> float:
+        if (share := self._number(raw, column, grid)) > 1:
+            mend = f" Did you mean {share:g}%?" if share <= 100 and "%" not in str(raw) else ""
+            raise CellError(f"{quoted(raw)} is not a share from 0 to 1.{mend}")
+        return share
+
+    def _curve(self, raw: Raw, column: Column, grid: Grid) -> tuple[float, ...]:
+        parts: Sequence[Raw] = (
+            [p.strip() for p in raw.split("|")] if isinstance(raw, str) else [raw]
+        )
+        curve = tuple(self._share(part, column, grid) for part in parts)
+        if curve[0] != 1 or any(later > earlier for earlier, later in pairwise(curve)):
+            raise CellError(f"{quoted(raw)} must start at 100% and never rise, like 100%|80%|20%.")
+        return curve
+
+    def _count(self, raw: Raw, column: Column, grid: Grid) -> float:
+        value = self._number(raw, column, grid)
+        if value == inf:
+            return inf
+        if column.unit == "periods" and value > limits.LONGEST_DURATION:
+            raise CellError(f"{quoted(raw)} is above the limit of {limits.LONGEST_DURATION:,}.")
+        return _whole(value, raw, column)
+
+    def _period(self, raw: Raw, column: Column, grid: Grid) -> int | None:
+        calendar = self.calendar or Calendar(0)
+        if isinstance(raw, str) and (label := labelled_period(raw, calendar)) is not None:
+            raw = label
+        if isinstance(raw, str) and not read_date(raw).readings:
+            if not read_numeral(raw).readings:
+                raise CellError(f"{quoted(raw)} is neither a period's number nor a date.")
+            raw = self._number(raw, column, grid)
+        if isinstance(raw, int | float):
+            if not (day := day_numbered(raw)) or (self.calendar and not has_dates(calendar)):
+                return _numbered_period(raw, column)
+            raw = day
+        return self._dated_period(raw, column, grid, calendar) if self.calendar else None
+
+    def _dated_period(self, raw: Raw, column: Column, grid: Grid, calendar: Calendar) -> int:
+        readings, span = read_date(str(raw))
+        periods = {dated_period(day, span, calendar) for day in readings.values()}
+        # Where both readings fall in one period, it does not matter which is meant.
+        if len(periods) != 1:
+            periods = {dated_period(self._date(raw, column, grid), span, calendar)}
+        if (period := periods.pop()) < 1:
+            raise CellError(f"{quoted(raw)} is before the start, {calendar.start}.")
+        return period
+
+    def _date(self, raw: Raw, column: Column, grid: Grid) -> date:
+        text = str(raw)
+        if readings := read_date(text).readings:
+            usual = "dmy" if _DOTTED_DATE.match(text) else ""
+            return self.date_order.choose(text, readings, grid, column.name, usual)
+        if _PLAIN_NUMBER.fullmatch(text) and (day := day_numbered(float(text))):
+            return day
+        raise CellError(f"{quoted(raw)} is not a date. Write it like 2027-01-31.")
+
+
+def read_name(raw: Raw) -> str:
+    """A name without the differences that nobody can see."""
+    if isinstance(raw, date):
+        raise CellError(f"the cell holds the date {raw}. Format it as text and retype the name.")
+    text = str(raw).removesuffix(".0") if isinstance(raw, float) else str(raw)
+    if kept := _KEPT_AS_TEXT.fullmatch(text):
+        return kept[1]
+    name = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+    if not name or _CONTROL.search(name):
+        raise CellError(f"{quoted(text)} holds a control character. Retype the name.")
+    if len(name) > limits.LONGEST_NAME:
+        raise CellError(f"{quoted(name)} is longer than {limits.LONGEST_NAME} characters.")
+    return name
+
+
+def _choice(raw: Raw, column: Column, grid: Grid) -> str:
+    for choice in column.choices:
+        if folded(choice) == folded(raw):
+            return choice
+    hint = Choices(column.choices).hint(str(raw))
+    raise CellError(f"{quoted(raw)} is not a valid {column.name}.{hint}")
+
+
+def _flag(raw: Raw, column: Column, grid: Grid) -> bool:
+    if (flag := _FLAGS.get(read_name(raw).casefold())) is None:
+        raise CellError(f"{quoted(raw)} is neither yes nor no.")
+    return flag
+
+
+def _whole(value: float, raw: Raw, column: Column) -> int:
+    whole = round(value)
+    if abs(value - whole) > 1e-9:  # formulas leave such dust
+        below = max(int(value), column.least)
+        nearest = f"{below} or {below + 1}" if below < value else below
+        raise CellError(f"{quoted(raw)} is not a whole number. Did you mean {nearest}?")
+    if whole < column.least:
+        raise CellError(f"{quoted(raw)} is too small: the least is {column.least}.")
+    return whole
+
+
+def _numbered_period(number: float, column: Column) -> int:
+    shown = f"{number:.15g}"
+    if not abs(number) <= limits.MOST_PERIODS + 1:
+        raise CellError(
+            f"'{shown}' is past the limit of {limits.MOST_PERIODS:,} periods. If it is a date, "
+            "write it like 2027-01-31 and give the settings `start` and `period_length`."
+        )
+    return _whole(number, shown, column)

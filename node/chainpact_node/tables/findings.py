@@ -1,0 +1,91 @@
+"""What reading a network has to tell its author, gathered so that all is told at once."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from chainpact_node.tables.rows import Place
+from chainpact_proto.errors import InputError
+
+Severity: TypeAlias = Literal["fault", "warning", "notice"]
+_SEVERITIES = ("fault", "warning", "notice")
+_ROWS_LISTED = 8
+_LONGEST_QUOTE = 80
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """A fault stops a plan, a warning marks something suspect, a notice says how a file was read.
+
+    `other_rows` are further rows of the same file of which the same is true.
+    """
+
+    severity: Severity
+    place: Place
+    column: str
+    message: str
+    other_rows: tuple[int, ...] = ()
+
+    def __str__(self) -> str:
+        where = f"{self.place}, column {self.column}" if self.column else str(self.place)
+        if not self.other_rows:
+            return f"{where}: {self.message}"
+        rows = ", ".join(map(str, self.other_rows[:_ROWS_LISTED]))
+        if (unlisted := len(self.other_rows) - _ROWS_LISTED) > 0:
+            rows += f" and {unlisted:,} more"
+        return f"{where}: {self.message} Also in row{'s' * (len(self.other_rows) > 1)} {rows}."
+
+
+class UnreadableError(InputError):
+    """A fault after which reading cannot go on."""
+
+    def __init__(self, source: str, message: str, row: int = 0) -> None:
+        self.finding = Finding("fault", Place(source, row), "", message)
+        super().__init__(str(self.finding))
+
+
+class CellError(ValueError):
+    """A cell does not hold what its column needs. Whoever catches it knows the place."""
+
+
+class Findings:
+    """Collects findings. A cell gets one fault, and what many rows share is said once."""
+
+    def __init__(self) -> None:
+        self._rows: dict[tuple[Severity, str, str, str], dict[int, None]] = {}
+        self._faulty: set[tuple[Place, str]] = set()
+
+    def fault(self, place: Place, column: str, message: str) -> None:
+        if not column or (place, column) not in self._faulty:
+            self._faulty.add((place, column))
+            self._add("fault", place, column, message)
+
+    def warning(self, place: Place, column: str, message: str) -> None:
+        self._add("warning", place, column, message)
+
+    def notice(self, place: Place, column: str, message: str) -> None:
+        self._add("notice", place, column, message)
+
+    @property
+    def has_faults(self) -> bool:
+        return bool(self._faulty)
+
+    def listed(self) -> list[Finding]:
+        """Faults first, then warnings and notices, each by file and row."""
+        found = []
+        for (severity, source, column, message), rows in self._rows.items():
+            first, *others = sorted(rows)
+            found.append(Finding(severity, Place(source, first), column, message, tuple(others)))
+        return sorted(
+            found, key=lambda f: (_SEVERITIES.index(f.severity), f.place.source, f.place.row)
+        )
+
+    def _add(self, severity: Severity, place: Place, column: str, message: str) -> None:
+        self._rows.setdefault((severity, place.source, column, message), {})[place.row] = None
+
+
+def quoted(value: object) -> str:
+    """A user's text, short and harmless to a terminal."""
+    text = str(value)
+    if len(text) > _LONGEST_QUOTE:
+        text = text[:_LONGEST_QUOTE] + "…"
+    return "'" + "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text) + "'"

@@ -1,0 +1,51 @@
+"""Rows seen by key, as several checks need them."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from chainpact_node.tables.rows import Row, Tables
+from chainpact_node.tables.schema import TABLES
+
+
+def by_key(tables: Tables, table: str) -> dict[tuple[Any, ...], list[Row]]:
+    """The rows of each key of a table, in all periods."""
+    names = [column.name for column in TABLES[table].key]
+    defaults = [column.key_default for column in TABLES[table].key]
+    groups = defaultdict(list)
+    for row in tables[table]:
+        groups[tuple(map(row.cells.get, names, defaults))].append(row)
+    return groups
+
+
+def general_cells(rows: list[Row]) -> dict[str, Any]:
+    """What the period rows of one key inherit."""
+    return next((row.cells for row in rows if "period" not in row.cells), {})
+
+
+def inheriting(tables: Tables, table: str) -> Iterator[Row]:
+    """Each row, with the cells that it inherits filled in."""
+    if not TABLES[table].timed:
+        yield from tables[table]
+        return
+    for rows in by_key(tables, table).values():
+        general = general_cells(rows)
+        for row in rows:
+            inherits = general and row.cells is not general
+            yield Row(general | row.cells, row.place) if inherits else row
+
+
+def names_in(tables: Tables, table: str, column: str) -> dict[Any, None]:
+    """The distinct values of a column, in order."""
+    return dict.fromkeys(row.cells[column] for row in tables[table] if column in row.cells)
+
+
+def node_name(tables: Tables) -> str:
+    """The name of the node whose own folder this is, or "" for a whole network."""
+    return str(tables.settings.get("node") or tables.settings.get("owner", ""))
+
+
+def partner_sites(tables: Tables) -> dict[str, None]:
+    """The partners' sites to which a node delivers."""
+    links = (row.cells for row in tables["links"])
+    return dict.fromkeys(c["site"] for c in links if c.get("direction") == "sell" and "site" in c)
