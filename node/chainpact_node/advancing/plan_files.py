@@ -1,0 +1,100 @@
+"""A plan, read back from the tables of a result."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from chainpact_node.network import Network
+from chainpact_node.plan import Delivery, Plan
+from chainpact_proto.errors import InputError
+from chainpact_proto.table import Table
+from chainpact_proto.values import Market
+
+_NAMES = {
+    "site",
+    "item",
+    "origin",
+    "destination",
+    "mode",
+    "supplier",
+    "seller",
+    "buyer",
+    "decision",
+}
+_COUNTS = {"period", "age", "waited"}
+
+
+def read_plan(network: Network, tables: Mapping[str, Table]) -> tuple[Plan, dict[Market, float]]:
+    """The plan, and the price of each of its trades."""
+
+    def read(name: str, key: str, figure: str = "quantity") -> dict[Any, float]:
+        totals: dict[Any, float] = defaultdict(float)
+        for *cells, quantity in _rows(tables, name, [*key.split(), figure]):
+            totals[tuple(cells)] += quantity
+        return dict(totals)
+
+    def keeps(item: str) -> bool:
+        return item not in network.items or network.items[item].shelf_life is None
+
+    shipped = read("shipments", "origin destination mode item period")
+    shipments = {(*key, 0): quantity for key, quantity in shipped.items() if keeps(key[3])}
+    lots = {
+        decision: {(*k, 0): q for k, q in read(name, "site item period").items() if keeps(k[1])}
+        for decision, name in (("stock", "stock"), ("dispose", "disposals"))
+    }
+    aged = read("ages", "decision site destination mode item period age")
+    for (decision, site, destination, mode, *lot), quantity in aged.items():
+        if decision == "ship":
+            shipments[site, destination, mode, *lot] = quantity
+        elif decision in lots:
+            lots[decision][site, *lot] = quantity
+    prices = {
+        Market(*cells): price
+        for *cells, price in _rows(tables, "trades", [*Market._fields, "price"])
+    }
+    plan = Plan(
+        production=read("production", "site item period"),
+        shipments=shipments,
+        trucks=read("trucks", "origin destination mode period", "trucks"),
+        purchases=read("purchases", "site item supplier min_quantity period"),
+        sales=read("sales", "site item period"),
+        unmet=read("backlog", "site item period waited"),
+        stock=lots["stock"],
+        disposals=lots["dispose"],
+        trades=_own_trades(network, read("trades", " ".join(Market._fields))),
+    )
+    return plan, prices
+
+
+def _own_trades(network: Network, trades: Mapping[Any, float]) -> dict[Delivery, float]:
+    """A partner's negotiated trades. Those of a whole network are among its shipments."""
+    links = {(link.partner, link.direction, link.site, link.item) for link in network.links}
+    own = {}
+    for (seller, buyer, *lot), quantity in trades.items() if network.node else ():
+        selling = seller == network.node
+        delivery = Delivery(buyer if selling else seller, "sell" if selling else "buy", *lot)
+        if delivery[:4] not in links:
+            raise InputError(
+                f"the plan trades {delivery.item} at {delivery.site} with {delivery.partner}, "
+                "but `links` has no such row. Name this folder's own plan with --plan."
+            )
+        own[delivery] = quantity
+    return own
+
+
+def _rows(tables: Mapping[str, Table], name: str, columns: list[str]) -> Iterator[list[Any]]:
+    for number, record in enumerate(tables[name].records() if name in tables else (), start=2):
+        try:
+            yield [_typed(column, record) for column in columns]
+        except (KeyError, ValueError) as error:
+            raise InputError(
+                f"the plan's {name}.csv row {number} cannot be read ({error}). Plan again, and "
+                "enter what went otherwise as exceptions."
+            ) from error
+
+
+def _typed(column: str, record: Mapping[str, Any]) -> Any:
+    cell = record.get(column) if column == "age" else record[column]
+    if column in _NAMES:
+        return "" if cell is None else str(cell)
+    return int(cell or 0) if column in _COUNTS else float(cell or 0)
