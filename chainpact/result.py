@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from chainpact.result_files import folder as result_folder
 from chainpact.result_files.csv_tables import column_types, read_csv, write_csv
-from chainpact.result_files.summary import no_result, read_summary, write_summary
+from chainpact.result_files.summary import no_result, plain, read_summary, write_summary
 from chainpact_proto.errors import InputError
 from chainpact_proto.table import Table
 
@@ -82,15 +82,21 @@ class Result:
         return cls(summary, tables, kind)
 
     def _write_files(self, folder: Path) -> None:
+        from chainpact.report.page import write_page
+        from chainpact.report.workbook import write_workbook
+
         for name, table in self.tables.items():
             if not name.isidentifier():
                 raise ValueError(f"{name!r} cannot name a result table")
             write_csv(table, folder / f"{name}.csv")
+        summary = plain(self.summary)
+        write_workbook(folder / WORKBOOK, self.kind, summary, self.tables)
+        write_page(folder / REPORT, self.kind, summary, self.tables)
         contents = {
-            "files": [*(f"{name}.csv" for name in self.tables)],
+            "files": [*(f"{name}.csv" for name in self.tables), WORKBOOK, REPORT],
             "columns": {name: column_types(table) for name, table in self.tables.items()},
         }
-        write_summary({**self.summary, "kind": self.kind, **contents}, folder)
+        write_summary({**summary, "kind": self.kind, **contents}, folder)
 
 
 def check_out(out: str | PathLike[str]) -> None:
