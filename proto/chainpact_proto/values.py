@@ -5,7 +5,7 @@ Class and field names match the messages', and the .proto says what each field m
 
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +17,9 @@ Reply = TypeVar("Reply")
 PROTOCOL_VERSION = 1
 
 
-def no_numbers() -> Any:
+def no_numbers() -> Vector:
     """The default of an array field: empty, as an unset repeated field is."""
-    return field(default_factory=lambda: np.empty(0))
+    return np.empty(0)
 
 
 class Request(Generic[Reply]):
@@ -133,7 +133,7 @@ class Step(IntEnum):
 @dataclass(frozen=True, eq=False)
 class Proposal:
     feasible: bool
-    quantities: Vector = no_numbers()
+    quantities: Vector = field(default_factory=no_numbers)
     gain: float = 0.0
     undecided: int = 0
     changed: bool = False
@@ -145,8 +145,8 @@ class Propose(Request[Proposal]):
     targets: Vector
     stiffness: Vector
     spans: Vector
-    over: Vector = no_numbers()
-    under: Vector = no_numbers()
+    over: Vector = field(default_factory=no_numbers)
+    under: Vector = field(default_factory=no_numbers)
     step: Step = Step.HOLD
     effort: float = 0.0
     first_period: int = 0
@@ -171,7 +171,7 @@ class Keep(Request[Kept]):
 class Bounded:
     proven: bool
     bound: float = 0.0
-    quantities: Vector = no_numbers()
+    quantities: Vector = field(default_factory=no_numbers)
     gain: float = 0.0
 
 

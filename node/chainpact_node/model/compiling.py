@@ -95,7 +95,7 @@ def _labels(variables: Sequence[Any]) -> dict[str, Any]:
     """Each column's period, its site, and its series: the same decision in other periods."""
     series: dict[Key, int] = {}
     sites: dict[Any, int] = {}
-    labels = np.zeros((len(variables), 3), np.int64)
+    labels = np.zeros((len(variables), 4), np.int64)
     for column, variable in enumerate(variables):
         family, key = variable.parent_component().local_name, variable.index()
         key = key if isinstance(key, tuple) else (key,)
@@ -107,5 +107,7 @@ def _labels(variables: Sequence[Any]) -> dict[str, Any]:
             key[at] if timed else 0,
             series.setdefault(name, len(series)),
             sites.setdefault(site, len(sites)),
+            family.endswith("_batches"),
         )
-    return {"periods": labels[:, 0], "series": labels[:, 1], "sites": labels[:, 2]}
+    periods, of_series, of_site, batches = labels.T.copy()
+    return {"periods": periods, "series": of_series, "sites": of_site, "batches": batches > 0}

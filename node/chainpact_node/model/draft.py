@@ -42,8 +42,8 @@ def linear(terms: Terms) -> Any:
     )
 
 
-def _term_lists() -> Any:
-    return field(default_factory=lambda: defaultdict(list))
+def _term_lists() -> dict[Any, Terms]:
+    return defaultdict(list)
 
 
 @dataclass
@@ -54,11 +54,11 @@ class Draft:
     elastic: bool
     pyomo: Any = field(default_factory=lambda: ConcreteModel("chainpact"))
     # What enters (+) and leaves (-) each slot.
-    flows: dict[Slot, Terms] = _term_lists()
+    flows: dict[Slot, Terms] = field(default_factory=_term_lists)
     # What sales and runs take from a site's stock in a period, of whatever age.
-    draws: dict[tuple[str, str, int], Terms] = _term_lists()
+    draws: dict[tuple[str, str, int], Terms] = field(default_factory=_term_lists)
     # The trucks and runs that each crew mans in each period.
-    crew_work: dict[tuple[str, int], Terms] = _term_lists()
+    crew_work: dict[tuple[str, int], Terms] = field(default_factory=_term_lists)
     profit: Terms = field(default_factory=list)
     switches: list[Switch] = field(default_factory=list)
     # The shortfall variables of each family of firm requirements.

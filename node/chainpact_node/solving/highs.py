@@ -1,6 +1,6 @@
 """HiGHS, with its traps covered."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
@@ -12,6 +12,8 @@ from chainpact_proto.values import Indices, Vector
 
 _Status = highspy.HighsModelStatus
 _HAS_SOLUTION = 2
+_DEVEX = 1
+_LP_ENDINGS = (_Status.kOptimal, _Status.kInfeasible, _Status.kTimeLimit, _Status.kObjectiveBound)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +113,8 @@ class Relaxation:
         self.lower, self.upper = milp.lower.copy(), milp.upper.copy()
         self.gains = milp.gains.copy()
         self._highs = load(milp, whole=False)
+        # Steepest edge costs more to set up than a short warm solve saves by it.
+        set_options(self._highs, simplex_dual_edge_weight_strategy=_DEVEX)
 
     def set_bounds(self, columns: Indices, lower: Vector, upper: Vector) -> None:
         changed = (self.lower[columns] != lower) | (self.upper[columns] != upper)
@@ -124,22 +128,30 @@ class Relaxation:
         costs = -gains / self.milp.money_unit
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
 
-    def solve(self, seconds: float = inf) -> float | None:
-        """The best objective, or None if there is no solution or no time."""
+    def current(self) -> Milp:
+        """The MILP with the bounds and gains as they stand."""
+        return replace(
+            self.milp, gains=self.gains.copy(), lower=self.lower.copy(), upper=self.upper.copy()
+        )
+
+    def solve(self, seconds: float = inf, *, above: float = -inf) -> float | None:
+        """The best objective; None if there is no solution, none `above`, or no time."""
         highs = self._highs
         if not len(self.gains):
             return self.milp.constant
+        highs.setOptionValue("objective_bound", -above / self.milp.money_unit)
         # An LP's time limit counts all the runs so far.
         highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
         highs.run()
         status = highs.getModelStatus()
-        if status not in (_Status.kOptimal, _Status.kInfeasible, _Status.kTimeLimit):
+        if status not in _LP_ENDINGS:
             highs.clearSolver()
             highs.run()
             status = highs.getModelStatus()
         if status != _Status.kOptimal:
             return None
-        return float(-highs.getObjectiveValue() * self.milp.money_unit)
+        objective = float(-highs.getObjectiveValue() * self.milp.money_unit)
+        return objective if objective > above else None
 
     def values(self) -> Vector:
         return np.array(self._highs.getSolution().col_value)

@@ -37,10 +37,16 @@ class Milp:
     periods: Indices
     series: Indices
     sites: Indices
+    # Which whole numbers count batches. The others are choices: setups, orders and trucks.
+    batches: NDArray[np.bool_]
 
     @cached_property
     def integers(self) -> Indices:
         return np.flatnonzero(self.whole)
+
+    @cached_property
+    def choices(self) -> Indices:
+        return np.flatnonzero(self.whole & ~self.batches)
 
     @cached_property
     def money_unit(self) -> float:

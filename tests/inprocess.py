@@ -1,0 +1,17 @@
+"""Partners in this process, for testing what lies above and below the wire."""
+
+from chainpact_node.resolve import resolve
+from chainpact_node.trader import Trader
+from chainpact_proto.values import Describe
+
+
+class InProcessPartners:
+    def __init__(self, tables_by_node, rules=None):
+        self.traders = {
+            node: Trader(resolve(tables), {}, (rules or {}).get(node))
+            for node, tables in tables_by_node.items()
+        }
+        self.descriptions = self.ask(dict.fromkeys(self.traders, Describe()))
+
+    def ask(self, requests):
+        return {node: self.traders[node].answer(request) for node, request in requests.items()}
