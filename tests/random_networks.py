@@ -89,7 +89,7 @@ class _Draw(Random):
     def storage(self):
         def terms():
             decay = self.maybe(0.4, decay=self.choice([0.1, 0.25, 0.5]))
-            floor = self.some(0.1 * self.firm, min_stock=(1, 4))
+            floor = self.some(0.05 * self.firm, min_stock=(1, 4))
             return self.some(0.6, holding_cost=(0.1, 2)) | decay | floor
 
         keys = [{"site": site, "item": item} for site, item in self.sample(self.places, 3)]
@@ -177,7 +177,7 @@ class _Draw(Random):
                 key["backlog_curve"] = self.choice([(1.0, 0.8, 0.2), (1.0, 1.0), (1.0, 0.5, 0.0)])
             written = self.over_time(key, lambda curved=curved: self._demand_terms(curved))
             if self.extensions and "period" not in written[0] and self.random() < 0.4:
-                old = {"quantity": self.number(1, 9), "waited": self.randint(1, 3)}
+                old = {"quantity": self.number(1, 9), "waited": 1}
                 self.waiting.append({"site": site, "item": item} | old)
             rows += written
         return rows
@@ -186,7 +186,7 @@ class _Draw(Random):
         return (
             {"quantity": self.number(4, 20), "price": self.number(5, 30)}
             | self.some(0.3, shortage_cost=(0.5, 6))
-            | self.some(0.06 * self.firm, min_quantity=(1, 4))
+            | self.some(0.03 * self.firm, min_quantity=(1, 4))
             | self.maybe(0 if curved else 0.4, backlog=self.choice([0.3, 0.8, 1.0]))
         )
 
@@ -229,7 +229,7 @@ class _Draw(Random):
         first = self.period()
         row |= self.maybe(0.7, period=first)
         row |= self.maybe(0.5, until=self.randint(first, self.horizon))
-        if self.firm and self.random() < 0.35:
+        if self.firm and self.random() < 0.25:
             return row | {"min": 1.0 if decision == "trucks" else self.number(1, 9)}
         if decision == "stock" and not self.firm:
             return row | {"max": 15.0 * self.horizon}

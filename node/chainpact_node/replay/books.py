@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
 from chainpact_node.network import Network
+from chainpact_node.tables.rows import Place
 from chainpact_node.wording import amount
 
 Kind: TypeAlias = Literal[
@@ -53,6 +54,14 @@ class Resource(NamedTuple):
             return network.sites[self.site][self.period].capacity
         line = network.line(self.site, self.name, self.period)
         return line.hours if self.kind == "line hours" else line.runs
+
+    def place(self, network: Network) -> Place:
+        """The row that limits it. It must have a limit."""
+        if self.kind == "crew":
+            return network.crews[self.name][self.period].place
+        if self.kind == "storage":
+            return network.sites[self.site][self.period].place
+        return network.line(self.site, self.name, self.period).place
 
     def __str__(self) -> str:
         what = {

@@ -1,0 +1,48 @@
+"""`chainpact plan`: one plan for a whole network."""
+
+import argparse
+
+from chainpact.cli._arguments import Commands, add_network, add_out, add_time_limit
+from chainpact.cli._rules import add_rules
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "plan",
+        help="plan a whole network as one, owners ignored",
+        description="Plan a whole network as one MILP, owners ignored, and explain the plan. "
+        "It stops after 60 seconds unless --time-limit says otherwise.",
+    )
+    add_network(parser)
+    add_out(parser)
+    add_time_limit(parser)
+    parser.add_argument(
+        "--gap",
+        type=float,
+        metavar="G",
+        help="stop once the plan is proven within this share of the best (default 0.00001)",
+    )
+    parser.add_argument(
+        "--alternatives",
+        type=int,
+        default=0,
+        metavar="N",
+        help="also look for N materially different plans that earn nearly as much",
+    )
+    add_rules(parser)
+    parser.set_defaults(command=_plan)
+
+
+def _plan(arguments: argparse.Namespace) -> None:
+    from chainpact.cli._plan_summary import closing_summary
+    from chainpact.planning import plan
+
+    result = plan(
+        arguments.network,
+        arguments.out,
+        time_limit=arguments.time_limit,
+        gap=arguments.gap,
+        alternatives=arguments.alternatives,
+        rules=arguments.rules,
+    )
+    print(closing_summary(result, arguments.out))

@@ -1,0 +1,1 @@
+"""What a planner asks of a plan: why not more, what binds, what else, and why none at all."""
