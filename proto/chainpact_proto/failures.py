@@ -30,6 +30,14 @@ class InvalidMessageError(ValueError):
     """A message breaks the protocol. Whoever catches this knows who sent it."""
 
 
+class DistrustError(Exception):
+    """The other end's certificate is not good enough. `node` is its holder, if that is known."""
+
+    def __init__(self, reason: str, node: str = "") -> None:
+        super().__init__(reason)
+        self.node = node
+
+
 def printable(text: str, most: int = 2000) -> str:
     """Another party's words, made safe for a terminal or a log."""
     return "".join(letter if letter.isprintable() else " " for letter in text[:most])

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from chainpact_proto import values
-from chainpact_proto.deal import Abort, Commit, Prepare
+from chainpact_proto.deal import Prepare
 from chainpact_proto.failures import CallError, Cause, InvalidMessageError, printable
+from chainpact_proto.rolling import Honour, Honoured, Shortfall
 from chainpact_proto.values import Description, Outlook, Request, Vector
 
 MOST_PERIODS = 100_000
@@ -34,8 +35,7 @@ class Conversation:
                 _check_length("Bound.valuations", request.valuations, self._markets())
                 _check_not_negative("Bound", effort=request.effort, seconds=request.seconds)
             case values.Survey():
-                if request.outlooks:
-                    self._check_outlooks("Survey", request.outlooks)
+                self._check_outlooks("Survey", request.outlooks)
             case values.Open():
                 self._check_open(request)
             case values.StandAlone():
@@ -46,8 +46,8 @@ class Conversation:
                     check_label("Keep.plan", name)
             case Prepare():
                 self._check_prepare(request)
-            case Commit() | Abort():
-                check_label(f"{type(request).__name__}.deal", request.deal)
+            case Honour():
+                self._check_shortfalls("Honour", request.shortfalls, ("seller", "buyer"))
 
     def check_reply(self, request: Request[Any], reply: object) -> None:
         """Check a reply, and take note of what it settles."""
@@ -63,6 +63,8 @@ class Conversation:
                 self._check_outlooks("Surveyed", reply.outlooks)
             case Description():
                 self._check_description(reply)
+            case Honoured():
+                self._check_shortfalls("Honoured", reply.shortfalls, ("seller",))
         self.note(request, reply)
 
     def note(self, request: Request[Any], reply: object) -> None:
@@ -157,6 +159,15 @@ class Conversation:
             raise InvalidMessageError(f"{label} came with no market open")
         _check_length(label, quantities, len(self._ceilings))
         _check_within(label, quantities, self._floors, self._ceilings)
+
+    def _check_shortfalls(
+        self, message: str, shortfalls: tuple[Shortfall, ...], sides: tuple[str, ...]
+    ) -> None:
+        for place, shortfall in enumerate(shortfalls):
+            label = f"{message}.shortfalls[{place}]"
+            if all(getattr(shortfall, side) != self.node for side in sides):
+                raise InvalidMessageError(f"{label} is another node's")
+            _check_not_negative(label, quantity=shortfall.quantity)
 
     def _check_prepare(self, request: Prepare) -> None:
         check_label("Prepare.deal", request.deal)

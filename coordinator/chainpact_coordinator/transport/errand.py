@@ -27,7 +27,7 @@ class Errand:
         self._route = route
         self._patience = patience
         self._allowance = allowance
-        self._started = self._heard = monotonic()
+        self._started = self._heard = self._pinged = monotonic()
         self._trouble = "it does not respond"
         self._flight: Flight | None = None
         self._ping: Flight | None = None
@@ -68,7 +68,7 @@ class Errand:
         if self._flight is None:
             sleep(min(seconds, _RETRY_SECONDS))
             self._send()
-        elif (data := self._flight.wait(seconds)) is not None:
+        if self._flight and (data := self._flight.wait(seconds)) is not None:
             self._flight = None
             self._receive(data)
         else:
@@ -91,10 +91,14 @@ class Errand:
         """A long solve and a frozen process look alike, until an empty batch comes back."""
         if self._ping is None:
             if monotonic() - self._heard > min(_QUIET_SECONDS, self._patience / 4):
-                self._ping = self._route.send(Calls())
+                self._ping, self._pinged = self._route.send(Calls()), monotonic()
         elif self._ping.wait(0) is not None:
             self._ping, self._heard = None, monotonic()
             self._trouble = "it does not respond"
+        elif monotonic() - self._pinged > self._patience / 3:
+            # A connection can die unannounced, where a new one would work.
+            self._route.close()
+            raise CutError("it does not respond")
 
     def _judge(self) -> None:
         now = monotonic()

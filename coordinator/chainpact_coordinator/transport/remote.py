@@ -2,7 +2,7 @@
 
 import secrets
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import inf
 from time import monotonic, perf_counter, sleep
@@ -51,9 +51,9 @@ class RemotePartners:
     """Nodes that share a route get their calls in one batch. Use it from one thread.
 
     A node is lost after `patience` seconds with no sign of life. `deadline` is a reading of
-    `time.monotonic` past which `ask` raises. Both may be changed at any time. `delay` is added
-    to every round, to mimic a distant network. If the nodes are the user's `own`, a fault in
-    their files is raised as the user's error.
+    `time.monotonic` past which `ask` raises, as it does once `give_up` is true. Each may be
+    changed at any time. `delay` is added to every round, to mimic a distant network. If the nodes
+    are the user's `own`, a fault in their files is raised as the user's error.
     """
 
     def __init__(
@@ -68,6 +68,7 @@ class RemotePartners:
         self.run = run
         self.patience = patience
         self.deadline: float | None = None
+        self.give_up: Callable[[], bool] = lambda: False
         self.delay = delay
         self.traffic = Traffic()
         self.answered: dict[str, Any] = {}  # the replies to the last `ask`, even if it raised
@@ -136,7 +137,7 @@ class RemotePartners:
             for errand in waiting:
                 errand.advance(_TICK_SECONDS / len(waiting))
             waiting = [errand for errand in waiting if not errand.done]
-            if self.deadline is not None and monotonic() > self.deadline:
+            if waiting and (monotonic() > (self.deadline or inf) or self.give_up()):
                 return
 
     def _collect(
@@ -187,7 +188,7 @@ class RemotePartners:
             if failure.cause != Cause.NOT_OPEN:
                 lost[node] = printable(failure.message)
                 continue
-            restarted.append(node)
+            restarted.append(f"{node}: {printable(failure.message)}")
             self._restarts[node] += 1
             if self._restarts[node] > MOST_RESTARTS:
                 lost[node] = f"it lost its working state more than {MOST_RESTARTS} times"
@@ -195,7 +196,7 @@ class RemotePartners:
             return PartnersLostError(lost)
         if late:
             return DeadlineError(late)
-        return PartnerRestartedError(f"{', '.join(restarted)} restarted")
+        return PartnerRestartedError(f"working state was lost ({'; '.join(restarted)})")
 
 
 def _solving(errand: Errand) -> float:

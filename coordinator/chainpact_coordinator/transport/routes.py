@@ -1,11 +1,15 @@
 """The ways in which a batch of calls can reach its nodes."""
 
+import threading
+from concurrent.futures import Future
 from typing import Protocol
 
 import grpc
 
-from chainpact_proto.channels import SECRET_KEY, open_channel
-from chainpact_proto.failures import printable
+from chainpact_proto.addresses import parse_address, refuse_plain_text
+from chainpact_proto.channels import SECRET_KEY, Connection, trusting, unreachable
+from chainpact_proto.credentials import Credentials
+from chainpact_proto.failures import DistrustError, printable
 from chainpact_proto.v1.service_pb2 import Calls
 
 _FINAL = {
@@ -14,7 +18,9 @@ _FINAL = {
     grpc.StatusCode.UNIMPLEMENTED: "it does not speak version 1 of the protocol",
     grpc.StatusCode.RESOURCE_EXHAUSTED: "a message passed a limit",
     grpc.StatusCode.INVALID_ARGUMENT: "it could not read the call",
+    grpc.StatusCode.UNKNOWN: "it failed",
 }
+_CONNECTING_SECONDS = 0.02
 
 
 class CutError(Exception):
@@ -37,41 +43,79 @@ class Flight(Protocol):
 class Route(Protocol):
     owner: str | None  # as the other end's certificate states it
 
-    def send(self, calls: Calls) -> Flight: ...
+    def send(self, calls: Calls) -> Flight:
+        """Never blocks for long. Raises CutError or RefusedError."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Drop the connection. A later `send` makes a new one."""
 
 
 class Dial:
     """The route to a node, or a host of nodes, that listens."""
 
-    def __init__(self, address: str, *, secret: str = "") -> None:
+    def __init__(
+        self,
+        address: str,
+        *,
+        node: str = "",
+        credentials: Credentials | None = None,
+        secret: str = "",
+    ) -> None:
         self.owner: str | None = None
         self._address = address
+        self._node = node
+        self._trust = trusting(credentials)
         self._metadata = ((SECRET_KEY, secret),) if secret else None
-        self._connect()
+        self._connection: Connection | None = None
+        self._connecting: Future[Connection] | None = None
+        if self._trust:
+            self._trust.expect("")
+        else:
+            refuse_plain_text(parse_address(address))
 
     def send(self, calls: Calls) -> Flight:
-        if self._cut:
-            self._channel.close()
-            self._connect()
+        try:
+            connection = self._connection or self._connect()
+            connection.recheck()
+        except DistrustError as error:
+            raise RefusedError(str(error)) from None
+        except OSError as error:
+            raise CutError(unreachable(self._address, error)) from None
         call = self._exchange.future(calls.SerializeToString(), metadata=self._metadata)
         return _Call(call, self)
 
     def close(self) -> None:
-        self._channel.close()
-
-    def _connect(self) -> None:
-        self._cut = False
-        self._channel = open_channel(self._address)
-        self._exchange = self._channel.unary_unary("/chainpact.v1.Node/Exchange")  # type: ignore[var-annotated]
+        if self._connection:
+            self._connection.close()
+            self._connection = None
 
     def failure(self, error: grpc.RpcError) -> Exception:
-        details = printable(error.details() or "", 300)
         if error.code() in _FINAL:
-            return RefusedError(f"{_FINAL[error.code()]}: {details}")
-        self._cut = True
-        return CutError(f"nothing answers at {self._address}")
+            return RefusedError(f"{_FINAL[error.code()]}: {printable(error.details() or '', 300)}")
+        self.close()
+        return CutError(unreachable(self._address))
+
+    def _connect(self) -> Connection:
+        connection = self._shake_hands() if self._trust else Connection(self._address)
+        self._connection, self.owner = connection, connection.owner
+        self._exchange = connection.unary("Node/Exchange")
+        return connection
+
+    def _shake_hands(self) -> Connection:
+        """In the background, so that a node that hangs does not hold up the others."""
+        if self._connecting is None:
+            self._connecting = Future()
+            threading.Thread(target=self._open, args=[self._connecting], daemon=True).start()
+        connecting = self._connecting
+        connecting.exception(_CONNECTING_SECONDS)  # its TimeoutError is an OSError: a cut
+        self._connecting = None
+        return connecting.result()
+
+    def _open(self, connecting: Future[Connection]) -> None:
+        try:
+            connecting.set_result(Connection(self._address, self._node, self._trust))
+        except Exception as error:
+            connecting.set_exception(error)
 
 
 class _Call:

@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
 from typing import Any, Protocol
@@ -20,6 +21,7 @@ from chainpact_proto.values import Request
 log = logging.getLogger(__name__)
 
 _LEAST_SECONDS = 0.001
+_GLANCE_SECONDS = 0.2
 
 
 class Planner(Protocol):
@@ -27,8 +29,8 @@ class Planner(Protocol):
 
     def answer(self, run: str, request: Request[Any]) -> Any: ...
 
-    def abandon(self) -> None:
-        """Nobody waits any longer for the answer in hand. Called from another thread."""
+    def abandon(self) -> bool:
+        """Stop work on an answer that nobody awaits, if that can be done, and say if it can."""
 
     def act(self) -> None:
         """A deal has been committed."""
@@ -41,7 +43,18 @@ class _Turn:
         self.session = session
         self.sequence = sequence
         self.reply = Reply()
-        self.working = threading.Lock()
+        self.done = False
+        self._working = threading.Lock()
+        self._working.acquire()
+
+    def finish(self) -> None:
+        self.done = True
+        self._working.release()
+
+    def wait(self, seconds: float) -> bool:
+        if not self.done and self._working.acquire(timeout=seconds):
+            self._working.release()
+        return self.done
 
 
 class Attendant:
@@ -58,7 +71,9 @@ class Attendant:
         self._run = ""
         self._working_on = ""
 
-    def attend(self, call: Call, *, waited: float = 0.0) -> Reply:
+    def attend(
+        self, call: Call, *, waited: float = 0.0, awaited: Callable[[], bool] = lambda: True
+    ) -> Reply:
         """The reply to a call that has already `waited` so long behind others."""
         with self._lock:
             last = self._turn
@@ -69,19 +84,21 @@ class Attendant:
             else:
                 turn = self._begin(call)
         if turn is last:
-            with turn.working:
-                return turn.reply
+            while not turn.wait(_GLANCE_SECONDS):
+                if not awaited():
+                    return failed(Cause.STALE, "the caller has gone")
+            return turn.reply
         try:
-            if last and last.working.locked():
-                self._planner.abandon()
+            while last and not last.done and self._planner.abandon():
+                last.wait(_GLANCE_SECONDS)
             self._work(call, turn.reply, waited)
         finally:
-            turn.working.release()
+            turn.finish()
         return turn.reply
 
     def status(self) -> NodeStatus:
         deals = [DealStatus(held.terms.deal, held.stage) for held in self._deals.latest(count=5)]
-        busy = self._turn and self._turn.working.locked()
+        busy = self._turn and not self._turn.done
         return NodeStatus(self.node, self._run, self._working_on if busy else "", tuple(deals))
 
     def _is_stale(self, call: Call) -> bool:
@@ -93,7 +110,6 @@ class Attendant:
         if self._turn and call.session != self._turn.session:
             self._past_sessions.append(self._turn.session)
         self._turn = _Turn(call.session, call.sequence)
-        self._turn.working.acquire()
         return self._turn
 
     def _work(self, call: Call, reply: Reply, waited: float) -> None:
@@ -115,6 +131,7 @@ class Attendant:
             case Prepare():
                 return self._deals.prepare(run, request, lambda: self._planner.answer(run, request))
             case Commit():
+                check_label("Commit.deal", request.deal)
                 committed = self._deals.commit(request.deal)
                 self._planner.act()
                 return committed

@@ -35,6 +35,7 @@ approval = {approval}
 class NodeConfig:
     listen: str = ""
     coordinator: str = ""
+    health: str = ""  # a loopback port for health checks, which need no certificate there
     approval: bool = False
     longest_solve: float = 3600.0  # seconds, whatever the coordinator allows
     solve_grace: float = 10.0  # seconds by which a solve may overrun before it is killed
@@ -50,16 +51,19 @@ def read_config(folder: Path) -> NodeConfig:
             'listen = "127.0.0.1:7411", or coordinator = "HOST:PORT" to dial out.'
         )
     file = Section.read(path, newest_version=FORMAT_VERSION)
-    file.allow(("format_version", "listen", "coordinator", "approval", *_NUMBERS, "tls"))
+    file.allow(("format_version", "listen", "coordinator", "health", "approval", *_NUMBERS, "tls"))
     config = NodeConfig(
         listen=file.address("listen"),
         coordinator=file.address("coordinator"),
+        health=file.address("health"),
         approval=file.flag("approval"),
         credentials=read_credentials(file),
         **{key: file.number(key, getattr(NodeConfig, key)) for key in _NUMBERS},
     )
     if bool(config.listen) == bool(config.coordinator):
         raise InputError(f"{path}: set either listen or coordinator, and not both")
+    if config.health and not parse_address(config.health).is_loopback:
+        raise file.fault("health", "must be a loopback address, such as 127.0.0.1:7412")
     if config.credentials is None:
         try:
             refuse_plain_text(parse_address(config.listen or config.coordinator))

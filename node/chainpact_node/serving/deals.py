@@ -1,14 +1,18 @@
 """A node's record of deals, and the steps that each may take."""
 
+import logging
 from collections.abc import Callable
 from enum import StrEnum
 from typing import NamedTuple
 
+from chainpact_node.serving.logs import event
 from chainpact_node.serving.state import State
 from chainpact_proto import codec
 from chainpact_proto.deal import Aborted, Committed, Prepare, Prepared, Vote
 from chainpact_proto.failures import InvalidMessageError
 from chainpact_proto.v1 import deal_pb2
+
+log = logging.getLogger(__name__)
 
 
 class Stage(StrEnum):
@@ -47,6 +51,8 @@ class DealBook:
         if held is None:
             verdict = vet()
             if verdict.vote != Vote.READY:
+                refused = event("deal refused", deal=terms.deal)
+                log.warning("refused deal %s: %s", terms.deal, verdict.reason, extra=refused)
                 return verdict
             self._add(run, self._first_stage, terms)
             return self.prepare(run, terms, vet)
@@ -55,8 +61,9 @@ class DealBook:
         return _VOTES[held.stage]
 
     def commit(self, deal: str) -> Committed:
-        if not self.move(deal, Stage.COMMITTED, Stage.PREPARED, Stage.COMMITTED):
-            held = self.find(deal)
+        self.move(deal, Stage.COMMITTED, Stage.PREPARED)
+        held = self.find(deal)
+        if not held or held.stage != Stage.COMMITTED:
             stage = held.stage if held else "unknown here"
             raise InvalidMessageError(f"deal {deal} cannot be committed: it is {stage}")
         return Committed()
@@ -73,7 +80,10 @@ class DealBook:
         """Move a deal on if it is at one of these stages, and say whether it was."""
         marks = ", ".join("?" * len(origins))
         statement = f"UPDATE deals SET state = ? WHERE deal = ? AND state IN ({marks}) RETURNING 1"
-        return bool(self._state.execute(statement, to, deal, *origins))
+        moved = bool(self._state.execute(statement, to, deal, *origins))
+        if moved:
+            _announce(deal, to)
+        return moved
 
     def mark_written(self, deal: str) -> None:
         self._state.execute("UPDATE deals SET written = 1 WHERE deal = ?", deal)
@@ -81,10 +91,10 @@ class DealBook:
     def find(self, deal: str) -> HeldDeal | None:
         return next(iter(self._select("WHERE deal = ?", deal)), None)
 
-    def latest(self, stage: Stage | None = None, count: int = 1) -> list[HeldDeal]:
+    def latest(self, stage: Stage | None = None, count: int | None = 1) -> list[HeldDeal]:
         """Newest first, by the order in which they were offered."""
         clause = "WHERE state = coalesce(?, state) ORDER BY number DESC LIMIT ?"
-        return self._select(clause, stage, count)
+        return self._select(clause, stage, -1 if count is None else count)
 
     def _select(self, clause: str, *parameters: object) -> list[HeldDeal]:
         statement = f"SELECT run, state, terms, written FROM deals {clause}"
@@ -99,13 +109,19 @@ class DealBook:
         ]
 
     def _add(self, run: str, stage: Stage, terms: Prepare) -> None:
-        self._state.execute(
-            "INSERT OR IGNORE INTO deals (deal, run, state, terms) VALUES (?, ?, ?, ?)",
+        added = self._state.execute(
+            "INSERT OR IGNORE INTO deals (deal, run, state, terms) VALUES (?, ?, ?, ?) RETURNING 1",
             terms.deal,
             run,
             stage,
             codec.fill(deal_pb2.Prepare(), terms).SerializeToString(),
         )
+        if added:
+            _announce(terms.deal, stage)
+
+
+def _announce(deal: str, stage: Stage) -> None:
+    log.info("deal %s is %s", deal, stage, extra=event(f"deal {stage}", deal=deal))
 
 
 def _binding(terms: Prepare) -> object:

@@ -1,53 +1,91 @@
 """One node's work in one run, whichever process it happens in."""
 
-from collections.abc import Callable, MutableMapping
-from typing import Any
+import threading
+from collections.abc import MutableMapping
+from typing import Any, NamedTuple
 
+from chainpact_node.advancing.honouring import as_honoured, honour, shortfalls_noted
+from chainpact_node.advancing.misses import Miss
 from chainpact_node.network import Network
 from chainpact_node.plan import Plan
+from chainpact_node.rules import Rules
 from chainpact_node.serving.vetting import objection
 from chainpact_node.trader import NotOpenError, Trader
 from chainpact_proto.deal import Prepare, Prepared, Vote
-from chainpact_proto.failures import CallError, Cause
+from chainpact_proto.errors import PartnerError
+from chainpact_proto.failures import CallError, Cause, InvalidMessageError
+from chainpact_proto.rolling import Honour
 from chainpact_proto.validation import Conversation
 from chainpact_proto.values import Describe, Request
+
+
+class Undertaking(NamedTuple):
+    """A deal as one node sees it: all that its result files are made from."""
+
+    network: Network
+    plan: Plan
+    terms: Prepare
+    misses: list[Miss]
+    rules: Rules | None
 
 
 class Desk:
     """Checks each request against the run so far, and hands it to whoever answers that kind."""
 
     def __init__(
-        self,
-        network: Network,
-        store: MutableMapping[str, bytes],
-        rules: Callable[[Any], None] | None = None,
+        self, network: Network, store: MutableMapping[str, bytes], rules: Rules | None = None
     ) -> None:
-        self.network = network
+        self._as_read = network
         self._store = store
         self._rules = rules
-        self._trader = Trader(network, store, rules)
+        self._solving = threading.Lock()
+        self._trader = Trader(as_honoured(network, store), store, rules)
         self._conversation = Conversation(network.node)
         self._conversation.note(Describe(), self._trader.answer(Describe()))
+
+    @property
+    def network(self) -> Network:
+        return self._trader.network
 
     def answer(self, request: Request[Any]) -> object:
         self._conversation.check_request(request)
         if isinstance(request, Prepare):
             return self._vet(request)
-        try:
-            reply = self._trader.answer(request)
-        except NotOpenError:
-            raise CallError(Cause.NOT_OPEN, "no markets are open") from None
-        self._conversation.note(request, reply)
+        with self._solving:
+            try:
+                reply = self._delegate(request)
+            except NotOpenError:
+                raise CallError(Cause.NOT_OPEN, "no markets are open") from None
+            except PartnerError as error:
+                raise InvalidMessageError(str(error)) from None
+            self._conversation.note(request, reply)
         return reply
 
     def plan(self, name: str) -> Plan:
-        """A kept plan. It comes from the store, so a solve that overran does not hold it up."""
-        return Trader(self.network, self._store, self._rules).plan(name)
+        """A kept plan. A solve that has overrun does not hold it up."""
+        if not self._solving.acquire(blocking=False):
+            return Trader(self.network, self._store, self._rules).plan(name)
+        try:
+            return self._trader.plan(name)
+        finally:
+            self._solving.release()
+
+    def undertaking(self, terms: Prepare) -> Undertaking:
+        misses = shortfalls_noted(self._as_read, self._store)
+        return Undertaking(self.network, self.plan(terms.plan), terms, misses, self._rules)
+
+    def _delegate(self, request: Request[Any]) -> object:
+        if isinstance(request, Honour):
+            reply = honour(self._as_read, request, self._store)
+            honoured = as_honoured(self._as_read, self._store)
+            if honoured != self.network:
+                self._trader = Trader(honoured, self._store, self._rules)
+            return reply
+        return self._trader.answer(request)
 
     def _vet(self, deal: Prepare) -> Prepared:
         try:
-            plan = self.plan(deal.plan)
-        except KeyError:
-            return Prepared(Vote.REFUSED, f"it keeps no plan called {deal.plan!r}")
-        reason = objection(self.network, plan, deal)
+            reason = objection(self.network, self.plan(deal.plan), deal)
+        except PartnerError as error:
+            reason = str(error)
         return Prepared(Vote.REFUSED, reason) if reason else Prepared(Vote.READY)

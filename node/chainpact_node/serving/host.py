@@ -1,8 +1,7 @@
 """Several nodes in one process, for a federation that runs on one machine."""
 
 import hmac
-import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from time import perf_counter
 from typing import Any
 
@@ -11,14 +10,14 @@ import grpc
 from chainpact_node.network import Network
 from chainpact_node.plan import Plan
 from chainpact_node.resolve import resolve
+from chainpact_node.rules import Rules
 from chainpact_node.serving.attendant import Attendant, failed
-from chainpact_node.serving.deals import DealBook
-from chainpact_node.serving.desk import Desk
+from chainpact_node.serving.deals import DealBook, Stage
+from chainpact_node.serving.desk import Desk, Undertaking
 from chainpact_node.serving.state import State
 from chainpact_node.tables import Tables
 from chainpact_proto.addresses import ANY_LOOPBACK_PORT
-from chainpact_proto.channels import SECRET_KEY, start_server
-from chainpact_proto.deal import Prepare
+from chainpact_proto.channels import SECRET_KEY, Server, unary
 from chainpact_proto.failures import Cause
 from chainpact_proto.v1.service_pb2 import Calls, Replies
 from chainpact_proto.values import Request
@@ -27,11 +26,10 @@ from chainpact_proto.values import Request
 class HostedPlanner:
     """Solves in this process, and forgets a run when the next begins."""
 
-    def __init__(self, tables: Tables, rules: Callable[[Any], None] | None) -> None:
+    def __init__(self, tables: Tables, rules: Rules | None) -> None:
         self._network = resolve(tables)
         self._rules = rules
         self._run = ""
-        self._solving = threading.Lock()
         self.desk = Desk(self._network, {}, rules)
 
     def answer(self, run: str, request: Request[Any]) -> Any:
@@ -39,13 +37,11 @@ class HostedPlanner:
             if self._run:
                 self.desk = Desk(self._network, {}, self._rules)
             self._run = run
-        if isinstance(request, Prepare):
-            return self.desk.answer(request)
-        with self._solving:
-            return self.desk.answer(request)
+        return self.desk.answer(request)
 
-    def abandon(self) -> None:
+    def abandon(self) -> bool:
         """A solve cannot be stopped here, but deals do not wait for it."""
+        return False
 
     def act(self) -> None:
         """The launcher collects the plans."""
@@ -57,19 +53,18 @@ class Host:
     def __init__(self, secret: str) -> None:
         self._secret = secret.encode()
         self._planners: dict[str, HostedPlanner] = {}
+        self._books: dict[str, DealBook] = {}
         self._attendants: dict[str, Attendant] = {}
-        exchange = grpc.unary_unary_rpc_method_handler(self._exchange)  # type: ignore[var-annotated]
-        self._server, self.address = start_server(
-            ANY_LOOPBACK_PORT, "Node", {"Exchange": exchange}, threads=8
-        )
+        methods = {"Exchange": unary(self._exchange)}
+        self._server = Server(ANY_LOOPBACK_PORT, "Node", methods, threads=8)
+        self.address = self._server.address
 
-    def serve(
-        self, tables: Mapping[str, Tables], rules: Callable[[Any], None] | None = None
-    ) -> None:
+    def serve(self, tables: Mapping[str, Tables], rules: Rules | None = None) -> None:
         """Replace the nodes. Each gets its own tables and no others."""
         self._planners = {node: HostedPlanner(own, rules) for node, own in tables.items()}
+        self._books = {node: DealBook(State()) for node in tables}
         self._attendants = {
-            node: Attendant(node, planner, DealBook(State()), discreet=False)
+            node: Attendant(node, planner, self._books[node], discreet=False)
             for node, planner in self._planners.items()
         }
 
@@ -80,8 +75,13 @@ class Host:
         """A plan that the node keeps in its latest run."""
         return self._planners[node].desk.plan(name)
 
+    def undertaking(self, node: str) -> Undertaking:
+        """The node's latest committed deal."""
+        [deal] = self._books[node].latest(Stage.COMMITTED)
+        return self._planners[node].desk.undertaking(deal.terms)
+
     def close(self) -> None:
-        self._server.stop(grace=None).wait()
+        self._server.stop()
 
     def _exchange(self, data: bytes, context: grpc.ServicerContext) -> bytes:
         offered = dict(context.invocation_metadata()).get(SECRET_KEY, "")

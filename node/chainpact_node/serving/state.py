@@ -18,10 +18,10 @@ CREATE TABLE IF NOT EXISTS runs (
     tables TEXT NOT NULL
 );
 CREATE TABLE IF NOT EXISTS kept (
-    run TEXT NOT NULL,
+    shelf TEXT NOT NULL,
     key TEXT NOT NULL,
     value BLOB NOT NULL,
-    PRIMARY KEY (run, key)
+    PRIMARY KEY (shelf, key)
 );
 CREATE TABLE IF NOT EXISTS deals (
     number INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -70,32 +70,37 @@ class State:
             self._database.close()
 
 
-class RunStore(MutableMapping[str, bytes]):
-    """A trader's durable store for one run."""
+class Shelf(MutableMapping[str, bytes]):
+    """A trader's durable store."""
 
-    def __init__(self, state: State, run: str) -> None:
+    def __init__(self, state: State, name: str) -> None:
         self._state = state
-        self._run = run
+        self.name = name
 
     def __getitem__(self, key: str) -> bytes:
-        found = self._state.execute(
-            "SELECT value FROM kept WHERE run = ? AND key = ?", self._run, key
-        )
-        if not found:
+        statement = "SELECT value FROM kept WHERE shelf = ? AND key = ?"
+        if not (found := self._state.execute(statement, self.name, key)):
             raise KeyError(key)
         return bytes(found[0][0])
 
     def __setitem__(self, key: str, value: bytes) -> None:
-        self._state.execute("INSERT OR REPLACE INTO kept VALUES (?, ?, ?)", self._run, key, value)
+        self._state.execute("INSERT OR REPLACE INTO kept VALUES (?, ?, ?)", self.name, key, value)
 
     def __delitem__(self, key: str) -> None:
-        statement = "DELETE FROM kept WHERE run = ? AND key = ? RETURNING key"
-        if not self._state.execute(statement, self._run, key):
+        statement = "DELETE FROM kept WHERE shelf = ? AND key = ? RETURNING key"
+        if not self._state.execute(statement, self.name, key):
             raise KeyError(key)
 
     def __iter__(self) -> Iterator[str]:
-        keys = self._state.execute("SELECT key FROM kept WHERE run = ? ORDER BY key", self._run)
+        keys = self._state.execute("SELECT key FROM kept WHERE shelf = ? ORDER BY key", self.name)
         return (key for (key,) in keys)
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
+
+    def clear(self) -> None:
+        self._state.execute("DELETE FROM kept WHERE shelf = ?", self.name)
+
+    def copy_from(self, other: "Shelf") -> None:
+        statement = "INSERT OR REPLACE INTO kept SELECT ?, key, value FROM kept WHERE shelf = ?"
+        self._state.execute(statement, self.name, other.name)

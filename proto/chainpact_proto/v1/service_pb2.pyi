@@ -7,6 +7,7 @@ opened. No message may exceed 256 MiB.
 
 from chainpact_proto.v1 import deal_pb2 as _deal_pb2
 from chainpact_proto.v1 import negotiation_pb2 as _negotiation_pb2
+from chainpact_proto.v1 import rolling_pb2 as _rolling_pb2
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
@@ -137,6 +138,7 @@ class Call(_message.Message):
     PREPARE_FIELD_NUMBER: _builtins.int
     COMMIT_FIELD_NUMBER: _builtins.int
     ABORT_FIELD_NUMBER: _builtins.int
+    HONOUR_FIELD_NUMBER: _builtins.int
     node: _builtins.str
     run: _builtins.str
     """A node plans on the same data throughout a run. Its kept plans belong to the run."""
@@ -164,6 +166,8 @@ class Call(_message.Message):
     def commit(self) -> _deal_pb2.Commit: ...
     @_builtins.property
     def abort(self) -> _deal_pb2.Abort: ...
+    @_builtins.property
+    def honour(self) -> _rolling_pb2.Honour: ...
     def __init__(
         self,
         *,
@@ -181,12 +185,13 @@ class Call(_message.Message):
         prepare: _deal_pb2.Prepare | None = ...,
         commit: _deal_pb2.Commit | None = ...,
         abort: _deal_pb2.Abort | None = ...,
+        honour: _rolling_pb2.Honour | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["abort", b"abort", "bound", b"bound", "commit", b"commit", "describe", b"describe", "keep", b"keep", "open", b"open", "prepare", b"prepare", "propose", b"propose", "request", b"request", "stand_alone", b"stand_alone", "survey", b"survey"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["abort", b"abort", "bound", b"bound", "commit", b"commit", "describe", b"describe", "honour", b"honour", "keep", b"keep", "open", b"open", "prepare", b"prepare", "propose", b"propose", "request", b"request", "stand_alone", b"stand_alone", "survey", b"survey"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["abort", b"abort", "bound", b"bound", "commit", b"commit", "describe", b"describe", "keep", b"keep", "node", b"node", "open", b"open", "prepare", b"prepare", "propose", b"propose", "request", b"request", "run", b"run", "sequence", b"sequence", "session", b"session", "stand_alone", b"stand_alone", "survey", b"survey"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["abort", b"abort", "bound", b"bound", "commit", b"commit", "describe", b"describe", "honour", b"honour", "keep", b"keep", "node", b"node", "open", b"open", "prepare", b"prepare", "propose", b"propose", "request", b"request", "run", b"run", "sequence", b"sequence", "session", b"session", "stand_alone", b"stand_alone", "survey", b"survey"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["describe", "survey", "open", "stand_alone", "propose", "keep", "bound", "prepare", "commit", "abort"]  # noqa: Y015
+    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["describe", "survey", "open", "stand_alone", "propose", "keep", "bound", "prepare", "commit", "abort", "honour"]  # noqa: Y015
     _WhichOneofArgType_request: _TypeAlias = _typing.Literal["request", b"request"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_request) -> _WhichOneofReturnType_request | None: ...
 
@@ -210,6 +215,7 @@ class Reply(_message.Message):
     PREPARED_FIELD_NUMBER: _builtins.int
     COMMITTED_FIELD_NUMBER: _builtins.int
     ABORTED_FIELD_NUMBER: _builtins.int
+    HONOURED_FIELD_NUMBER: _builtins.int
     seconds: _builtins.float
     """spent working the answer out"""
     @_builtins.property
@@ -234,6 +240,8 @@ class Reply(_message.Message):
     def committed(self) -> _deal_pb2.Committed: ...
     @_builtins.property
     def aborted(self) -> _deal_pb2.Aborted: ...
+    @_builtins.property
+    def honoured(self) -> _rolling_pb2.Honoured: ...
     def __init__(
         self,
         *,
@@ -249,12 +257,13 @@ class Reply(_message.Message):
         prepared: _deal_pb2.Prepared | None = ...,
         committed: _deal_pb2.Committed | None = ...,
         aborted: _deal_pb2.Aborted | None = ...,
+        honoured: _rolling_pb2.Honoured | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["aborted", b"aborted", "bounded", b"bounded", "committed", b"committed", "description", b"description", "failure", b"failure", "kept", b"kept", "opened", b"opened", "prepared", b"prepared", "proposal", b"proposal", "reply", b"reply", "standalone", b"standalone", "surveyed", b"surveyed"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["aborted", b"aborted", "bounded", b"bounded", "committed", b"committed", "description", b"description", "failure", b"failure", "honoured", b"honoured", "kept", b"kept", "opened", b"opened", "prepared", b"prepared", "proposal", b"proposal", "reply", b"reply", "standalone", b"standalone", "surveyed", b"surveyed"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["aborted", b"aborted", "bounded", b"bounded", "committed", b"committed", "description", b"description", "failure", b"failure", "kept", b"kept", "opened", b"opened", "prepared", b"prepared", "proposal", b"proposal", "reply", b"reply", "seconds", b"seconds", "standalone", b"standalone", "surveyed", b"surveyed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["aborted", b"aborted", "bounded", b"bounded", "committed", b"committed", "description", b"description", "failure", b"failure", "honoured", b"honoured", "kept", b"kept", "opened", b"opened", "prepared", b"prepared", "proposal", b"proposal", "reply", b"reply", "seconds", b"seconds", "standalone", b"standalone", "surveyed", b"surveyed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_reply: _TypeAlias = _typing.Literal["failure", "description", "surveyed", "opened", "standalone", "proposal", "kept", "bounded", "prepared", "committed", "aborted"]  # noqa: Y015
+    _WhichOneofReturnType_reply: _TypeAlias = _typing.Literal["failure", "description", "surveyed", "opened", "standalone", "proposal", "kept", "bounded", "prepared", "committed", "aborted", "honoured"]  # noqa: Y015
     _WhichOneofArgType_reply: _TypeAlias = _typing.Literal["reply", b"reply"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_reply) -> _WhichOneofReturnType_reply | None: ...
 

@@ -1,0 +1,45 @@
+"""A deal, as `approve` and `rehearse` print it for a partner."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from chainpact.result import Result
+from chainpact_node.wording import amount
+from chainpact_proto.failures import printable
+
+_LINKS_SHOWN = 20
+
+
+def deal_summary(result: Result) -> str:
+    return "\n".join(map(printable, [*_trades(result), *_money(result), *result.summary["notes"]]))
+
+
+def _trades(result: Result) -> Iterator[str]:
+    quantities: dict[tuple[object, ...], float] = defaultdict(float)
+    for seller, buyer, site, item, *_, quantity, _price in result.tables["trades"].rows:
+        quantities[seller, buyer, site, item] += float(quantity or 0)
+    if not quantities:
+        yield "  No trade."
+    for (seller, buyer, site, item), quantity in list(quantities.items())[:_LINKS_SHOWN]:
+        selling = seller == result.summary["name"]
+        what = f"{amount(quantity)} {item}"
+        yield (
+            f"  Sell {what} to {buyer} at {site}"
+            if selling
+            else f"  Buy {what} from {seller} at {site}"
+        )
+    if len(quantities) > _LINKS_SHOWN:
+        yield f"  and {len(quantities) - _LINKS_SHOWN} more links"
+
+
+def _money(result: Result) -> Iterator[str]:
+    profit, payment, alone = (result.summary[key] for key in ("profit", "payment", "standalone"))
+    figures = {
+        "Profit before payment": profit,
+        "Payment received" if payment >= 0 else "Payment made": abs(payment),
+        "Profit after payment": profit + payment,
+    }
+    if alone is not None:
+        figures |= {"Profit with no trade": alone, "Gain": profit + payment - alone}
+    for label, money in figures.items():
+        yield f"  {label:<22}{money:>z16,.2f} {result.summary['currency']}".rstrip()

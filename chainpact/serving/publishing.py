@@ -1,0 +1,71 @@
+"""A deal as a partner's own result."""
+
+from dataclasses import asdict
+from pathlib import Path
+from time import monotonic
+from typing import TYPE_CHECKING
+
+from chainpact.result import Result
+from chainpact_node.network import Network
+from chainpact_proto.deal import Prepare, Trade
+from chainpact_proto.failures import printable
+from chainpact_proto.table import Table
+
+if TYPE_CHECKING:
+    from chainpact_node.serving.desk import Undertaking
+
+# The coordinator waits for the files, and its time limit is running.
+_SECONDS_TO_EXPLAIN = 1.0
+
+
+def publish(undertaking: "Undertaking", out: Path) -> None:
+    partner_result(undertaking).write(out)
+
+
+def partner_result(undertaking: "Undertaking") -> Result:
+    from chainpact_node.advancing.misses import miss_table
+    from chainpact_node.explaining import explain
+    from chainpact_node.results import plan_tables
+
+    began = monotonic()
+    network, plan, terms, misses, rules = undertaking
+    owner = next(iter(network.owners.values()), network.node)
+    tables, profit = plan_tables(network, plan)
+    tables |= explain(network, plan, seconds=_SECONDS_TO_EXPLAIN, rules=rules)
+    tables["trades"] = Table(Trade._fields, list(own_trades(network, terms)))
+    lines = [(owner, *line) for line in terms.statement]
+    tables["statements"] = Table(("owner", "kind", "partner", "amount"), list(lines))
+    notes = [printable(note) for note in terms.notes]
+    if misses:
+        tables["missed"] = miss_table(misses)
+        notes.append("Some firm commitments cannot be kept: see missed.csv.")
+    summary = {
+        "status": terms.status,
+        "profit": profit,
+        "bound": None,
+        "seconds": round(monotonic() - began, 3),
+        "rounds": terms.rounds,
+        "name": network.node,
+        "owner": owner,
+        "deal": terms.deal,
+        "standalone": None if terms.gain is None else profit - terms.gain,
+        "payment": terms.payment,
+        **asdict(network.calendar),
+        "currency": network.currency,
+        "notes": notes,
+    }
+    return Result(summary, tables, "partner")
+
+
+def own_trades(network: Network, terms: Prepare) -> list[Trade]:
+    """The deal's trades in the partner's own codes for sites and items."""
+    links = {}
+    for link in network.links:
+        sides = (network.node, link.partner)
+        seller, buyer = sides if link.direction == "sell" else reversed(sides)
+        links[seller, buyer, link.market_site, link.market_item] = link
+    return sorted(
+        trade._replace(site=links[trade[:4]].site, item=links[trade[:4]].item)
+        for trade in terms.trades
+        if trade.quantity
+    )

@@ -1,0 +1,55 @@
+"""The part of a partner's node that reads tables and solves. It lives in the worker process."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from chainpact_node.resolve import resolve
+from chainpact_node.rules import Rules
+from chainpact_node.serving.deals import HeldDeal
+from chainpact_node.serving.desk import Desk, Undertaking
+from chainpact_node.serving.folder import NodeFolder
+from chainpact_node.serving.logs import event
+from chainpact_node.serving.snapshots import Snapshots
+from chainpact_proto.deal import Prepare, Prepared, Vote
+from chainpact_proto.values import Request
+
+log = logging.getLogger(__name__)
+
+# Writes a deal's result files to a folder.
+Publish: TypeAlias = Callable[[Undertaking, Path], None]
+
+
+def undertaking(snapshots: Snapshots, deal: HeldDeal, rules: Rules | None) -> Undertaking:
+    network = resolve(snapshots.tables(deal.run))
+    return Desk(network, snapshots.deal_store(deal.terms.deal), rules).undertaking(deal.terms)
+
+
+class Workroom:
+    def __init__(self, folder: NodeFolder, rules: Rules | None, publish: Publish) -> None:
+        self._folder = folder
+        self._rules = rules
+        self._publish = publish
+        self._snapshots = Snapshots(folder.open_state())
+        self._desks: dict[str, Desk] = {}
+
+    def answer(self, run: str, request: Request[Any]) -> object:
+        reply = self._desk(run).answer(request)
+        if isinstance(request, Prepare) and reply == Prepared(Vote.READY):
+            self._snapshots.deal_store(request.deal).copy_from(self._snapshots.run_store(run))
+        return reply
+
+    def write_result(self, deal: HeldDeal, out: Path) -> None:
+        self._publish(undertaking(self._snapshots, deal, self._rules), out)
+
+    def _desk(self, run: str) -> Desk:
+        """The last two runs stay open, so that a quote does not upset a negotiation."""
+        desk = self._desks.pop(run, None)
+        if desk is None:
+            network = resolve(self._snapshots.tables(run, self._folder.read_tables))
+            desk = Desk(network, self._snapshots.run_store(run), self._rules)
+            self._desks = dict(list(self._desks.items())[-1:])
+            log.info("taking part in run %s", run, extra=event("run", run=run))
+        self._desks[run] = desk
+        return desk

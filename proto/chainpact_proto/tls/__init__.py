@@ -1,0 +1,1 @@
+"""Mutual TLS: who a certificate says its holder is, issuing one, and trusting one."""
