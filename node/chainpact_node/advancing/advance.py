@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from chainpact_node.advancing.actuals import sales_under, stated_actions
 from chainpact_node.advancing.backlog import unmet_demand
@@ -43,6 +44,7 @@ class Advanced:
 
     tables: Tables
     notices: tuple[str, ...] = ()
+    previous: Path | None = None  # where the old tables are kept, if they were replaced
 
 
 def advance_tables(

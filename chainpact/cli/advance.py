@@ -1,0 +1,36 @@
+"""`chainpact advance`: move a network, or a partner's folder, on by one period."""
+
+import argparse
+from pathlib import Path
+
+from chainpact.cli._arguments import Commands, add_network
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "advance",
+        help="move a network on by one period",
+        description="Take period 1 of the plan as carried out, but for the exceptions, and "
+        "rewrite the tables for the next period. The old ones are kept.",
+    )
+    add_network(parser)
+    add = parser.add_argument
+    add("--plan", type=Path, metavar="DIR", help="the result to carry out (default NETWORK/plan)")
+    add("--exceptions", type=Path, metavar="FILE", help="a table of what went otherwise")
+    add("--out", type=Path, metavar="PATH", help="write the new tables here, and leave NETWORK")
+    parser.set_defaults(command=_advance)
+
+
+def _advance(arguments: argparse.Namespace) -> None:
+    from chainpact.advancing import advance
+
+    advanced = advance(
+        arguments.network, arguments.out, plan=arguments.plan, exceptions=arguments.exceptions
+    )
+    start = advanced.tables.settings.get("start")
+    begins = f"begins on {start}" if start else "is what was period 2"
+    print(f"Advanced {arguments.out or arguments.network}: period 1 now {begins}.")
+    if advanced.previous:
+        print(f"The previous tables are in {advanced.previous}.")
+    for notice in advanced.notices:
+        print(notice)

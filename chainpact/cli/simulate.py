@@ -1,0 +1,74 @@
+"""`chainpact simulate`: plan period after period, once or over many samples."""
+
+import argparse
+from pathlib import Path
+
+from chainpact.cli._arguments import Commands, add_network, add_out, add_time_limit, positive_count
+from chainpact.cli._studies import add_workers, closing_summary, progress_bar
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "simulate",
+        help="roll a planning window over a network's periods",
+        description="Plan H periods ahead, carry out the first, and repeat to the last period. "
+        "With no --time-limit, the same command gives the same figures.",
+    )
+    add_network(parser)
+    add = parser.add_argument
+    add("--horizon", type=positive_count, required=True, metavar="H", help="periods to look ahead")
+    add_out(parser)
+    add_time_limit(parser)
+    add(
+        "--policy",
+        action="append",
+        metavar="NAMES",
+        help="federated (the default), standalone, upstream, pooled or all; several with commas",
+    )
+    add("--scenario", type=Path, metavar="FILE", help="a table of what is uncertain")
+    add("--seed", type=int, default=0, metavar="N", help="which draws to make (default 0)")
+    add("--samples", type=positive_count, default=1, metavar="N", help="study N samples")
+    add(
+        "--sweep",
+        type=_sweep,
+        metavar="NAME=A,B,C",
+        help="study these factors on a figure, or these values of a scenario's row",
+    )
+    add("--frozen", type=int, metavar="F", help="agreed trades no longer change for F periods")
+    add("--rounds", type=positive_count, metavar="N", help="the most rounds of one negotiation")
+    add_workers(parser)
+    parser.set_defaults(command=_simulate)
+
+
+def _sweep(text: str) -> tuple[str, list[float]]:
+    name, _, values = text.rpartition("=")
+    try:
+        if name:
+            return name.strip(), [float(value) for value in values.split(",")]
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not like demand=0.8,1,1.2")
+
+
+def _simulate(arguments: argparse.Namespace) -> None:
+    from chainpact.simulation.api import simulate
+
+    is_study = bool(arguments.samples > 1 or arguments.sweep or arguments.scheduler)
+    with progress_bar("runs" if is_study else "steps", resumes=is_study) as progress:
+        result = simulate(
+            arguments.network,
+            arguments.out,
+            horizon=arguments.horizon,
+            policy=",".join(arguments.policy or ["federated"]),
+            scenario=arguments.scenario,
+            seed=arguments.seed,
+            samples=arguments.samples,
+            sweep=arguments.sweep,
+            frozen=arguments.frozen,
+            time_limit=arguments.time_limit,
+            rounds=arguments.rounds,
+            workers=arguments.workers,
+            scheduler=arguments.scheduler,
+            progress=progress,
+        )
+    print(closing_summary(result, arguments.out))

@@ -1,0 +1,39 @@
+"""Plans of a whole network without a federation, to compare one with."""
+
+from time import monotonic
+
+from chainpact.loading import Source, load
+from chainpact.result import Result
+from chainpact.simulation.effort import Effort
+from chainpact.simulation.policies import Policy, standalone
+from chainpact.simulation.upstream import orders_upstream
+from chainpact_node.advancing.misses import misses_of
+from chainpact_node.resolve import resolve
+from chainpact_node.results import plan_tables
+from chainpact_node.wording import amount
+from chainpact_proto.errors import InfeasibleError
+
+
+def plan_standalone(network: Source, *, time_limit: float | None = None) -> Result:
+    """Every owner's best plan with no trade."""
+    return _plan(standalone, network, time_limit)
+
+
+def plan_orders_upstream(network: Source, *, time_limit: float | None = None) -> Result:
+    """The plan that comes of buyers planning first and passing their orders to their sellers."""
+    return _plan(orders_upstream, network, time_limit)
+
+
+def _plan(policy: Policy, source: Source, time_limit: float | None) -> Result:
+    started, effort = monotonic(), Effort.within(time_limit)
+    network = resolve(load(source))
+    plan = policy(network, effort.share(0.9)).plan
+    if missed := [miss for miss in misses_of(network, plan) if miss.matters]:
+        kind, site, item, _, period, quantity, _ = missed[0]
+        raise InfeasibleError(
+            f"planning like this misses {kind} at {site} in period {period} by "
+            f"{amount(quantity)} {item}"
+        )
+    tables, profit = plan_tables(network, plan)
+    summary = {"status": "feasible", "profit": profit, "bound": None}
+    return Result(summary | {"seconds": monotonic() - started}, tables)

@@ -1,0 +1,133 @@
+"""Several policies on the same draws, and the result of one such comparison."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from chainpact.simulation.draws import World
+from chainpact.simulation.effort import Effort
+from chainpact.simulation.metrics import SERIES, History, Measures
+from chainpact.simulation.policies import NO_DEAL
+from chainpact.simulation.rolling import Rolled, Step, prepared, roll
+from chainpact.simulation.scenario import span
+from chainpact.simulation.setting import FEDERATED, Setting
+from chainpact_node.advancing.misses import Miss
+from chainpact_node.replay import Replay
+from chainpact_node.results import replay_tables, table
+from chainpact_node.wording import amount, periods
+from chainpact_proto.table import Table
+
+# How the time is shared between policies.
+_WORK = {FEDERATED: 4, "pooled": 3, "upstream": 2, "standalone": 1}
+
+
+@dataclass(frozen=True)
+class Run:
+    policy: str
+    rolled: Rolled
+    books: Replay
+    misses: list[Miss]
+    history: History
+
+    def measures(self) -> dict[str | None, Measures]:
+        priced = self.policy == FEDERATED
+        return {owner: self.history.measures(owner, priced=priced) for owner in self.history.owners}
+
+
+def compare(
+    setting: Setting,
+    world: World,
+    effort: Effort,
+    *,
+    ledger: Path | None = None,
+    processes: int | None = None,
+    on_step: Callable[[], None] = lambda: None,
+) -> list[Run]:
+    """A run of each policy. The quick ones go first, and leave their spare time to the others."""
+    runs = {}
+    waiting = sorted(setting.policies, key=_WORK.__getitem__)
+    for done, name in enumerate(waiting):
+        share = effort.share(_WORK[name] / sum(_WORK[other] for other in waiting[done:]))
+        tables = prepared(setting.tables, setting.frozen if name == FEDERATED else 0)
+        with setting.policy(name, ledger=ledger, processes=processes) as policy:
+            rolled = roll(tables, world, policy, setting.horizon, share, on_step)
+        books, misses = rolled.settle(as_forecast=not world.is_uncertain)
+        runs[name] = Run(name, rolled, books, misses, History(rolled, books))
+    return [runs[name] for name in setting.policies]
+
+
+def comparison_tables(runs: list[Run], world: World) -> dict[str, Table]:
+    """The plan files of what the first policy carried out, and the figures of all."""
+    first = runs[0]
+    horizon = first.rolled.truth.horizon
+    tables = replay_tables(first.rolled.truth, first.books)
+    if first.policy == FEDERATED:
+        tables["trades"] = _trades(first.rolled)
+    return tables | {
+        "comparison": table(
+            " ".join(("policy owner", *Measures._fields)),
+            ((r.policy, owner, *figures) for r in runs for owner, figures in r.measures().items()),
+        ),
+        "timeline": table(
+            " ".join(("policy owner period", *SERIES)),
+            ((run.policy, *row) for run in runs for row in run.history.timeline()),
+        ),
+        "steps": table(
+            " ".join(("policy", *Step._fields)),
+            ((run.policy, *step) for run in runs for step in run.rolled.steps),
+        ),
+        "shortfalls": table(
+            "policy kind site item partner period quantity",
+            ((run.policy, *miss[:-1]) for run in runs for miss in run.misses),
+        ),
+        "disruptions": table(
+            "name what period until",
+            (
+                (row.cells.get("name", ""), row.cells["what"], when[0], when[-1])
+                for row in world.disruptions
+                if (when := span(row, horizon))
+            ),
+        ),
+    }
+
+
+def comparison_summary(runs: list[Run]) -> dict[str, Any]:
+    figures = {
+        run.policy: run.measures()[None]._asdict()
+        | {"shortfall": sum(miss.quantity for miss in run.misses)}
+        for run in runs
+    }
+    for of_policy in figures.values():
+        del of_policy["payment"]
+    return {
+        "status": "shortfall" if runs[0].misses else "feasible",
+        "profit": runs[0].books.profit,
+        "bound": None,
+        "policies": figures,
+        "notes": [note for run in runs for note in _notes(run)],
+    }
+
+
+def _trades(rolled: Rolled) -> Table:
+    after = rolled.truth.horizon + 1
+    totals: dict[tuple[Any, ...], tuple[float, float]] = {}
+    for market, quantity, price in rolled.trades:
+        key = market if market.period < after else market._replace(period=after, age=0)
+        so_far, paid = totals.get(key, (0.0, 0.0))
+        totals[key] = so_far + quantity, paid + quantity * price
+    rows = ((*key[:5], q, paid / q, key[5]) for key, (q, paid) in sorted(totals.items()))
+    return table("seller buyer site item period quantity price age", rows)
+
+
+def _notes(run: Run) -> Iterator[str]:
+    if run.misses:
+        kind, site, item, _, period, quantity, _ = run.misses[0]
+        what = "overfills its store with" if kind == "storage" else f"misses {kind} by"
+        more = f", and {len(run.misses) - 1} more" if run.misses[1:] else ""
+        yield (
+            f"Shortfall under the {run.policy} policy: {site} {what} "
+            f"{f'{amount(quantity)} {item}'.strip()} in period {period}{more} (shortfalls.csv)."
+        )
+    if failed := [step.period for step in run.rolled.steps if step.status == NO_DEAL]:
+        yield f"The federation found no deal in {periods(failed)}, so orders were passed upstream."

@@ -1,0 +1,188 @@
+"""What goods are worth at the end of a window, where the tables do not say.
+
+Without that, a window makes and ships nothing that is sold after it, and the chain runs dry.
+A linear outlook carries the window's average demand on. Its valuations (shadow prices) say what
+a unit is worth at each site, and its flows how many units will be of use there.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from math import inf
+from statistics import fmean
+
+import networkx as nx
+
+from chainpact.simulation.list_prices import list_prices
+from chainpact.simulation.window import first_periods
+from chainpact_node.advancing.carrying_out import due, planned_actions
+from chainpact_node.model import build_model
+from chainpact_node.network import ByPeriod, Demand, EndValue, Network, SiteItem
+from chainpact_node.plan import Plan
+from chainpact_node.reach import cargo
+from chainpact_node.solving.highs import Relaxation
+
+# Goods that the outlook needs under way earn this share of the margin on top of their cost, so
+# that moving them on pays even in part loads.
+MARGIN_SHARE = 0.5
+LEAST_MARKUP, MOST_MARKUP = 0.02, 1.0
+# Goods for so many further periods are worth what they would cost later, as in a larger lot.
+COVER = 3
+# Firm demand is served at up to this multiple of its usual cost.
+_FIRM_WORTH = 5.0
+_SMALL = 1e-6
+
+
+def with_end_values(window: Network, ahead: Network) -> Network:
+    """`ahead` is the network from the window's first period to the very last."""
+    if window.horizon >= ahead.horizon:
+        return window
+    outlook = _Outlook(_carried_on(ahead, window.horizon), window.horizon)
+    derived = {place: tiers for place in outlook.uses if (tiers := list(outlook.tiers(place)))}
+    return replace(window, end_values=derived | window.end_values)
+
+
+def chain_depth(network: Network) -> int:
+    """The most periods from a purchase or a run to the sale that it leads to."""
+    steps: nx.DiGraph[object] = nx.DiGraph()
+
+    def step(start: object, end: SiteItem, periods: ByPeriod) -> None:  # type: ignore[type-arg]
+        known = steps.get_edge_data(start, end, {"weight": 0})["weight"]
+        steps.add_edge(start, end, weight=max(known, *(t.lead_time for t in periods.values())))
+
+    for key, orders in network.purchases.items():
+        step("outside", (key.site, key.item), orders)
+    for (site, item), runs in network.production.items():
+        for start in [(site, part) for part in network.recipe(site, item)] or ["outside"]:
+            step(start, (site, item), runs)
+    for lane, items in cargo(network).items():
+        for item in items:
+            step((lane.origin, item), (lane.destination, item), network.lanes[lane])
+
+    # A loop of lanes counts as its slowest one.
+    loops = nx.condensation(steps)
+    depth: dict[int, int] = {}
+    for loop in nx.topological_sort(loops):
+        entries = list(steps.in_edges(loops.nodes[loop]["members"], data="weight"))
+        origins = [(loops.graph["mapping"][start], lead_time) for start, _, lead_time in entries]
+        depth[loop] = max((depth[o] + t for o, t in origins if o != loop), default=0)
+        depth[loop] += max((t for o, t in origins if o == loop), default=0)
+    return max(depth.values(), default=0)
+
+
+def _carried_on(ahead: Network, last: int) -> Network:
+    """Plant, lanes and prices beyond the window are known. Demand beyond it is not."""
+    network = first_periods(ahead, last + chain_depth(ahead) + COVER)
+    costs = list_prices(network)
+    demand = {
+        place: _average_beyond(periods, last, _FIRM_WORTH * costs.get(place, 0.0))
+        for place, periods in network.demand.items()
+        if min(periods) <= last
+    }
+    return replace(
+        network,
+        demand=demand,
+        firm_trades=(),
+        fixed=tuple(replace(r, min=0.0) for r in network.fixed if r.decision != "stock"),
+        storage={
+            place: {period: replace(terms, min_stock=0.0) for period, terms in periods.items()}
+            for place, periods in network.storage.items()
+        },
+    )
+
+
+def _average_beyond(periods: ByPeriod[Demand], last: int, firm_price: float) -> ByPeriod[Demand]:
+    seen = {period: row for period, row in periods.items() if period <= last}
+    is_firm = any(row.min_quantity for row in seen.values())
+    usual = replace(seen[last], quantity=fmean(row.quantity for row in seen.values()))
+    rows = {period: seen.get(period, usual) for period in periods}
+    return {
+        period: replace(row, min_quantity=0.0, price=max(row.price, firm_price * is_firm))
+        for period, row in rows.items()
+    }
+
+
+class _Outlook:
+    def __init__(self, network: Network, last: int) -> None:
+        self.network, self.last = network, last
+        plan, self.valuations = _relaxed(network)
+        # Goods held or under way when the window ends, and their use in each later period.
+        self.needed: dict[SiteItem, float] = defaultdict(float)
+        self.uses: dict[SiteItem, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+        self.flows: nx.DiGraph[SiteItem] = nx.DiGraph()
+        for (site, item, period, _), quantity in plan.stock.items():
+            if period == last:
+                self.needed[site, item] += quantity
+        for stock in network.stock:
+            if last < stock.period <= network.horizon:
+                self.needed[stock.site, stock.item] += stock.quantity
+        for period in network.periods:
+            self._follow(plan, period)
+        self.markups = self._markups(plan)
+
+    def _follow(self, plan: Plan, period: int) -> None:
+        for action, quantity in planned_actions(plan, period).items():
+            end = place = action.site, action.item
+            if action.decision != "sell":
+                arrival = due(self.network, action, quantity, period)
+                end = arrival.site, arrival.item
+                if period <= self.last < arrival.period:
+                    self.needed[end] += quantity
+            drawn = {} if action.decision == "buy" else {action.item: 1.0}
+            if action.decision == "produce":
+                drawn = self.network.recipe(*place)
+            for item, each in drawn.items() if period > self.last else ():
+                self.uses[action.site, item][period] += each * quantity
+                self.flows.add_edge((action.site, item), end)
+
+    def _markups(self, plan: Plan) -> dict[SiteItem, float]:
+        """No stage is marked up more than a later one, or it would pay to keep goods back."""
+        earned: dict[SiteItem, float] = defaultdict(float)
+        cost: dict[SiteItem, float] = defaultdict(float)
+        for (site, item, period), quantity in plan.sales.items():
+            if period > self.last:
+                demand = self.network.demand[site, item][period]
+                earned[site, item] += quantity * (demand.price + demand.shortage_cost)
+                cost[site, item] += quantity * self.valuations.get((site, item, period), 0.0)
+        margins = {p: earned[p] / cost[p] - 1 if cost[p] > 0 else inf for p in earned}
+        markups = {}
+        for place in self.uses:
+            outlets = {place, *nx.descendants(self.flows, place)} & margins.keys()
+            markup = MARGIN_SHARE * min((margins[outlet] for outlet in outlets), default=0.0)
+            markups[place] = min(max(markup, LEAST_MARKUP), MOST_MARKUP)
+        return markups
+
+    def tiers(self, place: SiteItem) -> Iterator[EndValue]:
+        """The periods after the window take their goods in turn, first from those needed."""
+        needed, covered = self.needed[place], 0
+        holding = self.network.holding_cost(*place, self.last)
+        lasts = self.network.items[place[1]].shelf_life or inf
+        for period, use in sorted(self.uses[place].items()):
+            valuation = self.valuations.get((*place, period), 0.0)
+            essential = min(use, needed)
+            needed -= essential
+            if min(essential, valuation) > _SMALL:
+                yield EndValue(valuation * (1 + self.markups[place]), essential)
+            if use - essential > _SMALL and covered < min(COVER, lasts - 1):
+                covered += 1
+                if (worth := valuation - holding * (period - self.last)) > _SMALL:
+                    yield EndValue(worth, use - essential)
+
+
+def _relaxed(network: Network) -> tuple[Plan, dict[tuple[str, str, int], float]]:
+    """The linear plan, and the valuation of each item by site and period."""
+    roomy = {
+        site: {period: replace(terms, capacity=inf) for period, terms in periods.items()}
+        for site, periods in network.sites.items()
+    }
+    for candidate in (network, replace(network, sites=roomy)):
+        model = build_model(candidate)
+        relaxation = Relaxation(model.milp.tightened())
+        if len(model.milp.gains) and relaxation.solve() is not None:
+            valuations: dict[tuple[str, str, int], float] = {}
+            for row, dual in zip(model.compiled.constraints, relaxation.duals()[1], strict=True):
+                if row.parent_component() is model.pyomo.balance:
+                    key = row.index()[:3]
+                    valuations[key] = max(-float(dual), valuations.get(key, 0.0))
+            return model.plan(relaxation.values()), valuations
+    return Plan(), {}

@@ -1,0 +1,54 @@
+"""The ways in which owners can arrive at a plan for a whole network."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from chainpact.simulation.effort import Effort, best_plan
+from chainpact.simulation.tabling import tables_of
+from chainpact.splitting import split_tables
+from chainpact_node.network import Network
+from chainpact_node.plan import Plan
+from chainpact_node.resolve import resolve
+from chainpact_proto.values import Market
+
+NO_DEAL = "no deal"
+
+
+@dataclass(frozen=True)
+class Planned:
+    plan: Plan
+    status: str = "planned"
+    rounds: int | None = None
+    valuations: Mapping[Market, float] = field(default_factory=dict)
+
+
+Policy = Callable[[Network, Effort], Planned]
+
+
+def pooled(network: Network, effort: Effort) -> Planned:
+    """One planner who sees and commands everything."""
+    return Planned(best_plan(network, effort))
+
+
+def standalone(network: Network, effort: Effort) -> Planned:
+    """No trade beyond what is already firm."""
+    parts = list(owners_networks(network).values())
+    return Planned(
+        merged(best_plan(part, effort.share(1 / (len(parts) - n))) for n, part in enumerate(parts))
+    )
+
+
+def owners_networks(network: Network) -> dict[str, Network]:
+    return {owner: resolve(part) for owner, part in split_tables(tables_of(network)).items()}
+
+
+def merged(plans: Iterable[Plan]) -> Plan:
+    """Owners' plans as one. What they trade is among the sellers' shipments."""
+    decisions: dict[str, dict[Any, float]] = {
+        f.name: {} for f in fields(Plan) if f.name not in ("trades", "profit")
+    }
+    for plan in plans:
+        for name, quantities in decisions.items():
+            quantities |= getattr(plan, name)
+    return replace(Plan(), **decisions)  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""Many runs side by side: random samples, sweeps over a parameter, and depths of horizon."""

@@ -1,0 +1,47 @@
+"""The finished tasks of a study, kept on disk so that an interrupted one resumes."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from chainpact_proto.errors import InputError
+
+FORMAT_VERSION = 1
+JOURNAL = "progress.jsonl"
+
+
+class Journal:
+    """One line per task, under a fingerprint of all that its outcome depends on."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._path = folder / JOURNAL if folder else None
+        self.outcomes: dict[str, Any] = {}
+        if self._path and self._path.exists():
+            for line in self._path.read_bytes().splitlines():
+                self._recall(line)
+
+    def _recall(self, line: bytes) -> None:
+        try:
+            entry = json.loads(line)
+            is_newer = entry["format_version"] > FORMAT_VERSION
+            if not is_newer:
+                self.outcomes[entry["task"]] = entry["outcome"]
+        except (ValueError, KeyError, TypeError):
+            return  # cut short by a kill: that task runs again
+        if is_newer:
+            raise InputError(
+                f"{self._path} was written by a newer release. Upgrade chainpact, or choose "
+                "another folder."
+            )
+
+    def note(self, task: str, outcome: Any) -> None:
+        self.outcomes[task] = outcome
+        if self._path:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            entry = {"format_version": FORMAT_VERSION, "task": task, "outcome": outcome}
+            with self._path.open("a", encoding="utf-8") as file:
+                # Starting on a new line keeps a broken last line from spoiling this one.
+                file.write(f"\n{json.dumps(entry)}")
+                file.flush()
+                os.fsync(file.fileno())

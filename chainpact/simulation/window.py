@@ -1,0 +1,107 @@
+"""The few periods of a network that planners look at."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import floor
+from typing import Any
+
+from chainpact_node.network import Crew, Fixed, Network, Production
+from chainpact_node.reach import busy_periods, cargo
+
+_TIMED = ("sites", "storage", "production", "lines", "lanes", "purchases", "demand", "crews")
+
+
+def first_periods(network: Network, last: int) -> Network:
+    if last >= network.horizon:
+        return network
+    timed: dict[str, Any] = {
+        name: _where(getattr(network, name), lambda _key, period, _terms: period <= last)
+        for name in _TIMED
+    }
+    return replace(
+        network,
+        calendar=replace(network.calendar, periods=last),
+        fixed=tuple(_share_of(rule, last) for rule in network.fixed if rule.period <= last),
+        firm_trades=tuple(trade for trade in network.firm_trades if trade.period <= last),
+        **timed,
+    )
+
+
+def cut_window(network: Network, horizon: int) -> Network:
+    """The first periods, without what could be started in them but never finished."""
+    if horizon >= network.horizon:
+        return network
+    return first_periods(_with_room_for_long_runs(in_time(network), horizon), horizon)
+
+
+def in_time(network: Network, *, late: bool = True) -> Network:
+    """Without options that end after the last period: all, or those with no end value."""
+    carried = cargo(network)
+
+    def allowed(site: str, items: list[str], arrival: int) -> bool:
+        valued = late and all((site, item) in network.end_values for item in items)
+        return arrival <= network.horizon or valued
+
+    return replace(
+        network,
+        production=_where(
+            network.production, lambda k, start, run: allowed(k[0], [k[1]], start + run.lead_time)
+        ),
+        purchases=_where(
+            network.purchases,
+            lambda k, start, order: allowed(k.site, [k.item], start + order.lead_time),
+        ),
+        lanes=_where(
+            network.lanes,
+            lambda k, start, lane: allowed(
+                k.destination, carried.get(k, []), start + lane.lead_time
+            ),
+        ),
+    )
+
+
+def _where(
+    options: dict[Any, dict[int, Any]], wanted: Callable[[Any, int, Any], bool]
+) -> dict[Any, dict[int, Any]]:
+    kept = {
+        key: {period: terms for period, terms in periods.items() if wanted(key, period, terms)}
+        for key, periods in options.items()
+    }
+    return {key: periods for key, periods in kept.items() if periods}
+
+
+def _share_of(rule: Fixed, last: int) -> Fixed:
+    """A minimum that reaches beyond the window falls to it in proportion."""
+    if rule.until <= last:
+        return rule
+    least = rule.min * (last - rule.period + 1) / (rule.until - rule.period + 1)
+    return replace(rule, until=last, min=floor(least) if rule.decision == "trucks" else least)
+
+
+def _with_room_for_long_runs(network: Network, last: int) -> Network:
+    """Runs that outlast the window must fit their line and crew in the periods beyond it too.
+
+    They are all busy in its last period, which therefore takes on the tightest of those limits.
+    """
+
+    def room(site: str, start: int, run: Production) -> tuple[float, float]:
+        beyond = [period for period in busy_periods(network, start, run) if period > last]
+        crew = network.sites[site][start].crew
+        runs = [network.line(site, run.line, period).runs for period in beyond if run.line]
+        sizes = [network.crew_size(crew, period) for period in beyond]
+        return min(runs, default=float("inf")), min(sizes, default=float("inf"))
+
+    production = _where(network.production, lambda k, start, run: min(room(k[0], start, run)) >= 1)
+    lines, crews = dict(network.lines), dict(network.crews)
+    network = replace(network, production=production, lines=lines, crews=crews)
+    # Only period 1 is carried out; later runs are planned again before they start.
+    for (site, _), runs in production.items():
+        if run := runs.get(1):
+            most, size = room(site, 1, run)
+            line, crew = network.line(site, run.line, last), network.sites[site][1].crew
+            if most < line.runs and run.line:
+                key = site, run.line
+                lines[key] = lines.get(key, {}) | {last: replace(line, runs=most)}
+            if size < network.crew_size(crew, last):
+                crews[crew] = crews[crew] | {last: Crew(size)}
+    return network
