@@ -134,7 +134,7 @@ def _search(
     from chainpact_node.conflicts import describe_conflict
     from chainpact_node.solving import solve
 
-    solution = solve(model, seconds=max(share * deadline.left, 0.1), gap=gap)
+    solution = solve(model, seconds=share * deadline.left, gap=gap)
     if solution.values is None and not solution.finished and share < 1 - _EXPLAINING:
         # A plan matters more than its alternatives.
         solution = solve(model, seconds=deadline.left, gap=gap)

@@ -114,18 +114,21 @@ def _out_of_reach(network: Network, timing: Timing) -> list[str]:
         for trade in network.firm_trades
         if trade.quantity and trade.buyer != network.node
     ]
-    return [
-        _WORDS[kind].format(size=amount(size), subject=f"{key[1]} at {key[0]}")
-        + f" in period {key[2]}{f', {place},' if place.source else ''} {obstacle.words}"
-        for kind, size, key, place in firm
-        if (obstacle := timing.stops_any(*key))
-    ]
+    when: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for kind, size, (site, item, period), place in firm:
+        if obstacle := timing.stops_any(site, item, period):
+            what = _WORDS[kind].format(size=amount(size), subject=f"{item} at {site}")
+            when[what, f"{f', {place},' if place.source else ''} {obstacle.words}"].append(period)
+    return [f"{what} in {periods(times)}{why}" for (what, why), times in when.items()]
 
 
 def _in_words(conflict: list[Limit]) -> list[str]:
     """One line for each row, with the periods in which it matters."""
     when: dict[tuple[str, str], list[int]] = defaultdict(list)
+    closed = {(k.subject, k.period) for k in conflict if k.kind == "trucks" and k.size < 1}
     for limit in conflict:
+        if limit.kind.startswith("truck ") and (limit.subject, limit.period) in closed:
+            continue
         words = _WORDS[limit.kind].format(size=amount(limit.size), subject=limit.subject)
         when[words, str(limit.place)].append(limit.period)
     return [
@@ -145,9 +148,12 @@ def _remarks(
     remarks = []
     if (most := _most_below(bench, conflict, last, deadline)) is not None:
         when = f" in period {last.period}" if last.period else ""
-        remarks.append(
-            f"at most {amount(most)} of the {amount(last.size)} can be had ({last.subject}{when})"
-        )
+        which = f" ({last.subject}{when})" if len(firm) > 1 else ""
+        remarks.append(f"at most {amount(most)} of the {amount(last.size)}{which} can be had")
+    if last.kind == "fixed minimum" and len(conflict) == 1 and not most:
+        remarks.append("no row allows that decision then, or no goods can be there for it")
+    if last.kind == "minimum stock" and bench.network.items[last.item].shelf_life == 1:
+        remarks.append("with a shelf life of 1, nothing lasts into closing stock")
     if last.period and (obstacle := timing.stops_more(last.site, last.item, last.period)):
         remarks.append(f"new {last.item} {obstacle.words}")
     return [f"Note: {'; '.join(remarks)}."] if remarks else []

@@ -1,10 +1,11 @@
 """A planner's own constraints: a function that is handed the Pyomo model and adds to it."""
 
 import sys
-import tokenize
 import traceback
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib.util import decode_source
 from os import PathLike, fspath
 from pathlib import Path
 from types import ModuleType
@@ -62,8 +63,10 @@ class RulesFile:
 def load_rules(path: str | PathLike[str]) -> Rules:
     """The function `rules(model)` of a Python file. The file is run, so it must be trusted."""
     try:
-        with tokenize.open(Path(path)) as file:
-            source = file.read()
+        saved = Path(path).read_bytes()
+        # PowerShell and Notepad's "Unicode" save as UTF-16, which Python itself does not read.
+        wide = saved.startswith((BOM_UTF16_LE, BOM_UTF16_BE))
+        source = saved.decode("utf-16") if wide else decode_source(saved)
     except OSError as error:
         raise InputError(f"cannot read the rules in {path}: {error.strerror}") from error
     except (SyntaxError, UnicodeError) as error:

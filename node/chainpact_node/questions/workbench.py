@@ -3,21 +3,19 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from math import inf
-from typing import Any
+from typing import Any, get_args
 
-import numpy as np
 from pyomo.core import Constraint
 
 from chainpact_node.model import Markets, PlanningModel, build_model
 from chainpact_node.network import ByPeriod, Network
-from chainpact_node.plan import Plan
-from chainpact_node.questions.limits import Limit, find_limits
+from chainpact_node.plan import Delivery, Plan
+from chainpact_node.questions.limits import Bound, Limit, find_limits
 from chainpact_node.rules import Rules
 from chainpact_node.solving.milp import Milp
 
 # Stands in for a line's hours while the model is built: finite, so that its row is written.
 _AMPLE_HOURS = 1e15
-_BOUNDS = ("lower", "upper", "row_lower", "row_upper", "whole")
 
 
 @dataclass(frozen=True)
@@ -83,12 +81,13 @@ def under_deal(model: PlanningModel, milp: Milp, plan: Plan) -> Milp:
     """The MILP with every delivery held at the plan's quantity."""
     milp = _with_own_bounds(milp)
     markets, columns = model.compiled.columns(model.pyomo.trade)
-    milp.lower[columns] = milp.upper[columns] = [plan.trades.get(m, 0.0) for m in markets]
+    agreed = [plan.trades.get(Delivery(*market), 0.0) for market in markets]
+    milp.lower[columns] = milp.upper[columns] = agreed
     return milp
 
 
 def _with_own_bounds(milp: Milp) -> Milp:
-    return replace(milp, **{name: np.copy(getattr(milp, name)) for name in _BOUNDS})
+    return replace(milp, **{name: getattr(milp, name).copy() for name in get_args(Bound)})
 
 
 def _without(options: dict[Any, ByPeriod[Any]], column: str, ample: float) -> Any:
