@@ -1,7 +1,7 @@
 """gRPC channels and servers, set up the same way on every side."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -43,6 +43,7 @@ _KEEP_ALIVE = [
 ]
 _SERVER = [
     *_SIZES,
+    *_KEEP_ALIVE,
     ("grpc.so_reuseport", 0),
     ("grpc.http2.min_ping_interval_without_data_ms", 5000),
 ]
@@ -99,6 +100,9 @@ class Connection:
     def unary(self, method: str) -> "grpc.UnaryUnaryMultiCallable[bytes, bytes]":
         return self.channel.unary_unary(f"/chainpact.v1.{method}")
 
+    def stream(self, method: str) -> "grpc.StreamStreamMultiCallable[bytes, bytes]":
+        return self.channel.stream_stream(f"/chainpact.v1.{method}")
+
     def close(self) -> None:
         self.channel.close()
 
@@ -153,6 +157,15 @@ class Server:
 
 def unary(answer: Callable[[bytes, grpc.ServicerContext], bytes]) -> Any:
     return grpc.unary_unary_rpc_method_handler(answer)
+
+
+def exchanging(answer: Callable[[bytes, grpc.ServicerContext], bytes]) -> dict[str, Any]:
+    """Both of the methods by which a batch reaches a node that listens."""
+
+    def converse(batches: Iterator[bytes], context: grpc.ServicerContext) -> Iterator[bytes]:
+        return (answer(batch, context) for batch in batches)
+
+    return {"Exchange": unary(answer), "Converse": grpc.stream_stream_rpc_method_handler(converse)}
 
 
 def identify(context: grpc.ServicerContext, trust: "Trust") -> "Identity":

@@ -128,8 +128,8 @@ def _repeated_converter(label: str, field: Any, hint: Any) -> Reader:
     as_tuple = get_origin(hint) is tuple
 
     def numbers(values: Any) -> Any:
-        array = np.asarray(values, dtype=np.float64)
-        if len(array) and not np.isfinite(array).all():
+        array = np.asarray(values) if values else np.empty(0)
+        if np.count_nonzero(np.isfinite(array)) < len(array):
             place = int(np.argmin(np.isfinite(array)))
             raise InvalidMessageError(f"{label}[{place}] is {array[place]}, not a finite number")
         return tuple(array.tolist()) if as_tuple else array

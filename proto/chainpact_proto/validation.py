@@ -13,6 +13,8 @@ from chainpact_proto.values import Description, Outlook, Request, Vector
 
 MOST_PERIODS = 100_000
 MOST_NAME_LETTERS = 1000
+# Solvers take 1e20 for infinity. One node's absurd figure must not upset its partners' models.
+LARGEST_FIGURE = 1e19
 # A solver may miss a bound by this much, relative to the bound or to 1.
 TOLERANCE = 1e-5
 _LABEL = re.compile(r"[ -~]{1,200}")
@@ -51,6 +53,7 @@ class Conversation:
 
     def check_reply(self, request: Request[Any], reply: object) -> None:
         """Check a reply, and take note of what it settles."""
+        _check_size(type(reply).__name__, getattr(reply, "gain", 0), getattr(reply, "bound", 0))
         match reply:
             case values.Proposal():
                 if reply.feasible:
@@ -61,6 +64,9 @@ class Conversation:
                     self._check_quantities("Bounded.quantities", reply.quantities)
             case values.Surveyed():
                 self._check_outlooks("Surveyed", reply.outlooks)
+                for place, told in enumerate(reply.outlooks):
+                    figures = told.valuation, told.surplus, told.limit, *told.wanted
+                    _check_size(f"Surveyed.outlooks[{place}]", *figures)
             case Description():
                 self._check_description(reply)
             case Honoured():
@@ -198,6 +204,11 @@ def _check_not_negative(label: str, **numbers: float) -> None:
     for name, number in numbers.items():
         if number < 0:
             raise InvalidMessageError(f"{label}.{name} is negative: {number:g}")
+
+
+def _check_size(label: str, *figures: float) -> None:
+    if max(map(abs, figures)) > LARGEST_FIGURE:
+        raise InvalidMessageError(f"{label} has a figure beyond {LARGEST_FIGURE:g}")
 
 
 def _check_within(label: str, array: Any, least: Any, most: Any) -> None:

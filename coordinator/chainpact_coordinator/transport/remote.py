@@ -36,7 +36,8 @@ class DeadlineError(OutOfTimeError):
 class Traffic:
     """Running totals. Of the time in `ask`, the slowest route's solving counts as solving."""
 
-    round_trips: int = 0
+    rounds: int = 0
+    round_trips: int = 0  # one for each route in each round
     bytes: int = 0
     seconds: float = 0.0
     solving_seconds: float = 0.0
@@ -105,6 +106,7 @@ class RemotePartners:
                 self.traffic.round_trips += 1
                 self.traffic.bytes += errand.bytes
             spent = perf_counter() - started
+            self.traffic.rounds += 1
             self.traffic.seconds += spent
             self.traffic.solving_seconds += min(max(map(_solving, errands), default=0.0), spent)
 

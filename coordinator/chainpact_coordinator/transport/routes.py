@@ -2,6 +2,7 @@
 
 import threading
 from concurrent.futures import Future
+from queue import Empty, SimpleQueue
 from typing import Protocol
 
 import grpc
@@ -68,6 +69,8 @@ class Dial:
         self._metadata = ((SECRET_KEY, secret),) if secret else None
         self._connection: Connection | None = None
         self._connecting: Future[Connection] | None = None
+        self._converses = True
+        self._line: _Line | None = None
         if self._trust:
             self._trust.expect("")
         else:
@@ -81,15 +84,24 @@ class Dial:
             raise RefusedError(str(error)) from None
         except OSError as error:
             raise CutError(unreachable(self._address, error)) from None
-        call = self._exchange.future(calls.SerializeToString(), metadata=self._metadata)
-        return _Call(call, self)
+        data = calls.SerializeToString()
+        if not (calls.calls and self._converses):
+            exchange = connection.unary("Node/Exchange")
+            return _Call(exchange.future(data, metadata=self._metadata), self)
+        if self._line is None or not self._line.is_free:
+            self._line = _Line(connection, self._metadata, self)
+        return self._line.send(data)
 
     def close(self) -> None:
+        self._line = None
         if self._connection:
             self._connection.close()
             self._connection = None
 
     def failure(self, error: grpc.RpcError) -> Exception:
+        if error.code() == grpc.StatusCode.UNIMPLEMENTED and self._converses:
+            self._converses = False
+            return CutError("it does not answer on a stream")
         if error.code() in _FINAL:
             return RefusedError(f"{_FINAL[error.code()]}: {printable(error.details() or '', 300)}")
         self.close()
@@ -98,7 +110,6 @@ class Dial:
     def _connect(self) -> Connection:
         connection = self._shake_hands() if self._trust else Connection(self._address)
         self._connection, self.owner = connection, connection.owner
-        self._exchange = connection.unary("Node/Exchange")
         return connection
 
     def _shake_hands(self) -> Connection:
@@ -116,6 +127,56 @@ class Dial:
             connecting.set_result(Connection(self._address, self._node, self._trust))
         except Exception as error:
             connecting.set_exception(error)
+
+
+class _Line:
+    """A stream that carries one batch at a time. One that is given up on is never used again."""
+
+    def __init__(
+        self, connection: Connection, metadata: tuple[tuple[str, str]] | None, route: Dial
+    ) -> None:
+        self.is_free = True
+        self._route = route
+        self._outbox: SimpleQueue[bytes | None] = SimpleQueue()
+        self._inbox: SimpleQueue[bytes | Exception] = SimpleQueue()
+        self._unanswered = 0
+        converse = connection.stream("Node/Converse")
+        self._stream = converse(iter(self._outbox.get, None), metadata=metadata)
+        threading.Thread(target=self._read, daemon=True).start()
+
+    def send(self, data: bytes) -> Flight:
+        self.is_free = False
+        self._unanswered += 1
+        self._outbox.put(data)
+        return self
+
+    def wait(self, seconds: float) -> bytes | None:
+        try:
+            arrived = self._inbox.get(timeout=seconds)
+        except Empty:
+            return None
+        if isinstance(arrived, Exception):
+            raise self._route.failure(arrived) if isinstance(arrived, grpc.RpcError) else arrived
+        self.is_free = True
+        return arrived
+
+    def cancel(self) -> None:
+        self._stream.cancel()
+
+    def _read(self) -> None:
+        ending: Exception = CutError("it hung up")
+        try:
+            for data in self._stream:
+                if not self._unanswered:
+                    ending = RefusedError("it broke the protocol: it sent replies to no call")
+                    self._stream.cancel()
+                    break
+                self._unanswered -= 1
+                self._inbox.put(data)
+        except grpc.RpcError as error:
+            ending = error
+        self._inbox.put(ending)
+        self._outbox.put(None)
 
 
 class _Call:

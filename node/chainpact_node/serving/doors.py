@@ -18,6 +18,7 @@ from chainpact_proto.channels import (
     NODE_KEY,
     Connection,
     Server,
+    exchanging,
     identify,
     turn_away,
     unary,
@@ -64,7 +65,7 @@ class Listener:
     def __init__(self, address: str, counter: Counter, trust: "Trust | None") -> None:
         self._counter = counter
         self._trust = trust
-        methods = {"Exchange": unary(self._exchange), "Status": unary(self._tell_status)}
+        methods = {**exchanging(self._exchange), "Status": unary(self._tell_status)}
         self._server = Server(address, "Node", methods, threads=_THREADS, trust=trust)
         self.address = self._server.address
 
@@ -136,9 +137,7 @@ class Caller:
 
     def _attend(self, connection: Connection) -> None:
         outbox: SimpleQueue[bytes | None] = SimpleQueue()
-        attend: grpc.StreamStreamMultiCallable[bytes, bytes] = connection.channel.stream_stream(
-            "/chainpact.v1.Coordinator/Attend"
-        )
+        attend = connection.stream("Coordinator/Attend")
         name = (NODE_KEY, self._counter.attendant.node.encode())
         stream = attend(iter(outbox.get, None), metadata=(name,))
         # Reading stops while the pool is full, so a flood of calls cannot pile up in memory.

@@ -17,7 +17,7 @@ from chainpact_node.serving.desk import Desk, Undertaking
 from chainpact_node.serving.state import State
 from chainpact_node.tables import Tables
 from chainpact_proto.addresses import ANY_LOOPBACK_PORT
-from chainpact_proto.channels import SECRET_KEY, Server, unary
+from chainpact_proto.channels import SECRET_KEY, Server, exchanging
 from chainpact_proto.failures import Cause
 from chainpact_proto.v1.service_pb2 import Calls, Replies
 from chainpact_proto.values import Request
@@ -55,7 +55,7 @@ class Host:
         self._planners: dict[str, HostedPlanner] = {}
         self._books: dict[str, DealBook] = {}
         self._attendants: dict[str, Attendant] = {}
-        methods = {"Exchange": unary(self._exchange)}
+        methods = exchanging(self._exchange)
         self._server = Server(ANY_LOOPBACK_PORT, "Node", methods, threads=8)
         self.address = self._server.address
 

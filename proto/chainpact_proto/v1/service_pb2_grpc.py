@@ -40,6 +40,11 @@ class NodeStub:
                 request_serializer=chainpact__proto_dot_v1_dot_service__pb2.Calls.SerializeToString,
                 response_deserializer=chainpact__proto_dot_v1_dot_service__pb2.Replies.FromString,
                 _registered_method=True)
+        self.Converse = channel.stream_stream(
+                '/chainpact.v1.Node/Converse',
+                request_serializer=chainpact__proto_dot_v1_dot_service__pb2.Calls.SerializeToString,
+                response_deserializer=chainpact__proto_dot_v1_dot_service__pb2.Replies.FromString,
+                _registered_method=True)
         self.Status = channel.unary_unary(
                 '/chainpact.v1.Node/Status',
                 request_serializer=chainpact__proto_dot_v1_dot_service__pb2.AskStatus.SerializeToString,
@@ -57,6 +62,13 @@ class NodeServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Converse(self, request_iterator, context):
+        """Optional: the same, one batch after another, at half the cost of a round trip.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Status(self, request, context):
         """Missing associated documentation comment in .proto file."""
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -68,6 +80,11 @@ def add_NodeServicer_to_server(servicer, server):
     rpc_method_handlers = {
             'Exchange': grpc.unary_unary_rpc_method_handler(
                     servicer.Exchange,
+                    request_deserializer=chainpact__proto_dot_v1_dot_service__pb2.Calls.FromString,
+                    response_serializer=chainpact__proto_dot_v1_dot_service__pb2.Replies.SerializeToString,
+            ),
+            'Converse': grpc.stream_stream_rpc_method_handler(
+                    servicer.Converse,
                     request_deserializer=chainpact__proto_dot_v1_dot_service__pb2.Calls.FromString,
                     response_serializer=chainpact__proto_dot_v1_dot_service__pb2.Replies.SerializeToString,
             ),
@@ -103,6 +120,33 @@ class Node:
             request,
             target,
             '/chainpact.v1.Node/Exchange',
+            chainpact__proto_dot_v1_dot_service__pb2.Calls.SerializeToString,
+            chainpact__proto_dot_v1_dot_service__pb2.Replies.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Converse(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/chainpact.v1.Node/Converse',
             chainpact__proto_dot_v1_dot_service__pb2.Calls.SerializeToString,
             chainpact__proto_dot_v1_dot_service__pb2.Replies.FromString,
             options,
