@@ -121,7 +121,9 @@ def _money(summary: Summary, amount: float) -> str:
 
 def _profit(summary: Summary, alone: float | None = None) -> Iterator[Figure]:
     if (profit := summary.get("profit")) is not None:
-        remark = "" if alone is None else f"{_money(summary, alone)} with no trade"
+        remark = (
+            "income less all costs" if alone is None else f"{_money(summary, alone)} with no trade"
+        )
         yield Figure("Profit", _money(summary, profit), remark)
 
 

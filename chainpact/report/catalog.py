@@ -19,6 +19,7 @@ DESCRIPTIONS = {
     "profit": "Profit by owner, period and kind; costs are negative",
     "service": "Demand, and how much of it is met",
     "shortfalls": "What is delivered late or not at all",
+    "missed": "Firm commitments that cannot be kept",
     "bottlenecks": "Limits, ranked by what one more unit of each is worth",
     "utilisation": "Use of lines, crews and storage against what is available",
     "lead_times": "How soon each seller can deliver each item",

@@ -77,7 +77,10 @@ def _horizon_answer(summary: Mapping[str, Any]) -> Answer:
     if (horizon := summary.get("recommended_horizon")) is None:
         detail = "The first period's decisions still change at the deepest horizon that was tried."
         return Answer("Horizon study", "No horizon tried is deep enough", detail, ())
-    detail = "In this study, looking further no longer changes the first period's decisions."
+    detail = (
+        f"From there on, the first period's decisions stay within {summary['tolerance']:.0%} "
+        "of those that the deepest horizon gives."
+    )
     return Answer("Horizon study", f"Plan {counted(horizon, 'period')} ahead", detail, ())
 
 

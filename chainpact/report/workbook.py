@@ -18,7 +18,7 @@ from chainpact_proto.table import Cell, Table
 ROWS_PER_SHEET = 1_048_575  # Excel's limit, less the header
 
 _DATE_BESIDE = {"period": "date", "arrival": "arrival_date"}
-_SHARES = {"agreement", "fill_rate", "mismatch"}
+_SHARES = {"agreement", "difference", "fill_rate", "mismatch", "plan_changes"}
 _EXCEL_DAY_ZERO = 693_594  # as date.toordinal counts
 _ROWS_SAMPLED = 500
 _HEADER = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#12333D"}

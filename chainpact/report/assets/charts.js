@@ -14,7 +14,12 @@ const inert = (text) =>
 const hover = (...lines) => lines.filter(Boolean).map(inert).join("<br>");
 
 function axis(settings) {
-  const style = { gridcolor: "#edf1f2", zerolinecolor: "#c3ced2", ticklabelstandoff: 6 };
+  const style = {
+    gridcolor: "#edf1f2",
+    zerolinecolor: "#c3ced2",
+    ticklabelstandoff: 6,
+    separatethousands: true,
+  };
   const title = settings?.title && { text: inert(settings.title), font: { size: 12 }, standoff: 8 };
   return { automargin: true, fixedrange: true, exponentformat: "B", ...style, ...settings, title };
 }
@@ -158,8 +163,10 @@ function line(colour, points, style = {}) {
 }
 
 /** Horizontal bars of {name, value, colour}, each with its figure beside it. */
-function namedBars(bars, format = amount) {
+function namedBars(bars, exactly = amount) {
   const values = bars.map(({ value }) => value);
+  const large = largest(values.map(Math.abs)) >= 1000;
+  const format = (value) => exactly(large ? Math.round(value) : value);
   const [low, high] = [Math.min(0, ...values), Math.max(0, ...values)];
   const trace = {
     type: "bar",
@@ -168,7 +175,7 @@ function namedBars(bars, format = amount) {
     y: bars.map((_, at) => at),
     width: 0.62,
     marker: { color: bars.map(({ colour }) => colour) },
-    hovertext: bars.map(({ name, value }) => hover(name, format(value))),
+    hovertext: bars.map(({ name, value }) => hover(name, exactly(value))),
   };
   const figure = ({ value }, at) => {
     const place = { x: Math.max(0, value), y: at, xanchor: "left", xshift: 3 };

@@ -48,6 +48,21 @@ function amount(number) {
   return format.format(number).replace("-", "−");
 }
 
+/** One format for numbers that stand together, so that their decimal points line up. */
+function alignedFormat(numbers) {
+  const most = largest(numbers.map(Math.abs));
+  if (most < 1) return amount;
+  const whole = numbers.every((number) => Math.abs(number - Math.round(number)) < 0.005);
+  const digits = whole ? 0 : 2;
+  const options = {
+    minimumFractionDigits: digits,
+    maximumFractionDigits: digits,
+    signDisplay: "negative",
+  };
+  const { format } = new Intl.NumberFormat("en", options);
+  return (number) => format(number).replace("-", "−");
+}
+
 const money = (number) => `${amount(number)} ${summary.currency ?? ""}`.trim();
 const percent = (share) => `${threeDigits.format(100 * share)}%`;
 const inCurrency = summary.currency ? `, in ${summary.currency}` : "";

@@ -1,7 +1,8 @@
 // The page's building blocks. Users' names only ever enter it as text nodes.
 
 const ROWS_AT_FIRST = 100;
-const SHARE_COLUMNS = new Set(["agreement", "fill_rate", "mismatch"]);
+const SHARE_COLUMNS = new Set(["agreement", "difference", "fill_rate", "mismatch", "plan_changes"]);
+const PERIOD_COLUMNS = new Set(["arrival", "period", "until"]);
 
 function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -62,21 +63,35 @@ function picker(controls, label, choices, onChange) {
 
 const asChoices = (names) => names.map((name) => [name, name]);
 
-function cellText(column, value) {
-  if (typeof value !== "number") return value ?? "";
-  return SHARE_COLUMNS.has(column) ? percent(value) : amount(value);
+/** How the numbers of a column are written. */
+function numberFormat(column, numbers) {
+  if (SHARE_COLUMNS.has(column)) return percent;
+  if (!PERIOD_COLUMNS.has(column)) return alignedFormat(numbers);
+  return (period) =>
+    result.periodLabels[period - 1] ?? (result.periodLabels.length ? "later" : `${period}`);
 }
 
-/** A table of records, which shows more of them on request. */
-function dataTable(rows, columns) {
-  const numeric = new Set(columns.filter((name) => rows.some((row) => Number.isFinite(row[name]))));
-  const cell = (tag, column, text) => {
-    const className = numeric.has(column) ? "number" : text.length > 40 ? "prose" : "";
-    return element(tag, { className }, text);
+/** A table of records, which shows more of them on request. `formats` overrides some columns'. */
+function dataTable(rows, columns, formats = {}) {
+  const styles = columns.map((name) => {
+    const numbers = rows.map((row) => row[name]).filter(Number.isFinite);
+    return {
+      name,
+      numeric: numbers.length > 0,
+      format: formats[name] ?? numberFormat(name, numbers),
+    };
+  });
+  const cell = (tag, { numeric, format }, value) => {
+    const text = typeof value === "number" ? format(value) : `${value ?? ""}`;
+    return element(tag, { className: numeric ? "number" : text.length > 40 ? "prose" : "" }, text);
   };
   const line = (row) =>
-    element("tr", {}, ...columns.map((name) => cell("td", name, `${cellText(name, row[name])}`)));
-  const head = element("tr", {}, ...columns.map((name) => cell("th", name, capitalised(name))));
+    element("tr", {}, ...styles.map((style) => cell("td", style, row[style.name])));
+  const head = element(
+    "tr",
+    {},
+    ...styles.map((style) => cell("th", style, capitalised(style.name))),
+  );
   const body = element("tbody");
   const more = element("button", { className: "more", onclick: () => extend(10 * ROWS_AT_FIRST) });
   function extend(count) {
@@ -86,15 +101,13 @@ function dataTable(rows, columns) {
   }
   extend(ROWS_AT_FIRST);
   const table = element("table", {}, element("thead", {}, head), body);
-  const made = new DocumentFragment();
-  made.append(element("div", { className: "scroll", tabIndex: 0 }, table), more);
-  return made;
+  return element("div", {}, element("div", { className: "scroll", tabIndex: 0 }, table), more);
 }
 
 /** A card with rows of one result table, less the named columns and those that are blank. */
-function tableCard(title, hint, rows, leftOut = []) {
+function tableCard(title, hint, rows, leftOut = [], formats = {}) {
   if (!rows.length) return null;
   const filled = (name) => rows.some((row) => row[name] != null && row[name] !== "");
   const columns = Object.keys(rows[0]).filter((name) => !leftOut.includes(name) && filled(name));
-  return wideCard(title, hint, dataTable(rows, columns));
+  return wideCard(title, hint, dataTable(rows, columns, formats));
 }

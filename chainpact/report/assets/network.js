@@ -27,9 +27,9 @@ function flowGraph(bySite, groupOf, focus = null) {
     const group = groupOf.get(site) ?? "";
     return bySite ? point(site, group, true) : ownerPoint(group);
   };
-  const ownPlans = new Set(siteOwners.values());
   // A seller whose lanes this result does not know still shows, through what it delivers.
-  const hidden = (trade) => result.kind !== "federation" && !ownPlans.has(trade.seller);
+  const hidden = (trade) =>
+    result.kind === "coordinator" || (result.kind === "partner" && trade.seller !== summary.name);
   const moves = [
     ...records("shipments").map((row) => ({
       ...row,

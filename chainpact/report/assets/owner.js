@@ -119,6 +119,9 @@ function profitCard(profit) {
     return { name: capitalised(kind), value, colour: value < 0 ? BAD : GOOD };
   });
   if (!bars.length) return null;
+  bars.sort(
+    (a, b) => Math.sign(b.value) - Math.sign(a.value) || Math.abs(b.value) - Math.abs(a.value),
+  );
   const hint = `Together ${money(total(profit, "amount"))}${records("trades").length ? ", before payments between owners" : ""}.`;
   return card("Income and costs", hint, namedBars(bars));
 }
@@ -142,9 +145,9 @@ function ownerCards(owner, site) {
     tableCard("Why demand is missed", "", shortfalls, leftOut),
     tableCard(
       "Bottlenecks",
-      `Value is the profit from one more unit${inCurrency}.`,
+      `Value is what easing the limit by one unit would earn${inCurrency}.`,
       wholeOwner("bottlenecks"),
-      [...leftOut, "rank"],
+      [...leftOut, "rank", "basis"],
     ),
     tableCard(
       "Statement",

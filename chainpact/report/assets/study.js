@@ -1,6 +1,15 @@
 // A study: the spread over samples, a sweep of one parameter, or the depth of the horizon.
 
 const MOST_SAMPLE_DOTS = 300;
+const measureFormat = (measure) => (SHARE_COLUMNS.has(measure) ? percent : amount);
+
+function spreadCard(title, hint, rows) {
+  const figures = ["mean", "low", "high", "p10", "median", "p90"];
+  const formats = Object.fromEntries(
+    figures.map((name) => [name, measureFormat(rows[0]?.measure)]),
+  );
+  return tableCard(title, hint, rows, ["owner", "measure"], formats);
+}
 
 function samplesCard(samples, measure) {
   const policies = [
@@ -22,12 +31,12 @@ function samplesCard(samples, measure) {
     marker: { color: policyColour(policy), size: 5, opacity: 0.6 },
     line: { width: 1.5 },
     hoveron: "points",
-    text: rows.map((row) => hover(`Sample ${row.sample}: ${cellText(measure, row[measure])}`)),
+    text: rows.map((row) => hover(`Sample ${row.sample}: ${measureFormat(measure)(row[measure])}`)),
   }));
   const figure = (width) => ({
     traces,
     height: 60 + 64 * policies.length,
-    xaxis: measure === "fill_rate" ? { tickformat: "~%" } : {},
+    xaxis: SHARE_COLUMNS.has(measure) ? { tickformat: "~%" } : {},
     yaxis: nameAxis(
       policies.map(([policy]) => policy),
       width,
@@ -43,7 +52,7 @@ function samplesCard(samples, measure) {
 function sweepCard(spread, measure) {
   const traces = [...groupBy(spread, "policy")].map(([policy, rows]) => {
     const describe = (row) =>
-      hover(policy, `At ${amount(row.value)}: ${cellText(measure, row.mean)}`);
+      hover(policy, `At ${amount(row.value)}: ${measureFormat(measure)(row.mean)}`);
     const points = {
       x: rows.map((row) => row.value),
       y: rows.map((row) => row.mean),
@@ -62,7 +71,7 @@ function sweepCard(spread, measure) {
     traces,
     height: 300,
     xaxis: { title: summary.parameter, showgrid: false, zeroline: false },
-    yaxis: measure === "fill_rate" ? { tickformat: "~%" } : {},
+    yaxis: SHARE_COLUMNS.has(measure) ? { tickformat: "~%" } : {},
   });
   const hint = "The mean at each value, with its 95% interval where there are several samples.";
   return wideCard(capitalised(measure), hint, policyLegend(), chart(figure));
@@ -84,8 +93,8 @@ function spreadSection() {
       sweep
         ? sweepCard(chosen, measure.value())
         : samplesCard(rowsOf("samples", scope.value()), measure.value()),
-      tableCard("In figures", interval, chosen, ["owner", "measure"]),
-      tableCard("Advantage", difference, advantage, ["owner", "measure"]),
+      spreadCard("In figures", interval, chosen),
+      spreadCard("Advantage", difference, advantage),
     );
   };
   const scope = scopePicker(controls, "spread", draw);
