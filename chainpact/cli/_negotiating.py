@@ -1,0 +1,87 @@
+"""The options and the closing words of the commands that negotiate."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from chainpact.cli._arguments import add_time_limit, positive_count
+
+if TYPE_CHECKING:
+    from chainpact.result import Result
+
+_OWNERS_SHOWN = 40
+_ENDINGS = {
+    "settled": "Trade settled",
+    "time limit": "The time limit ended the search",
+    "round limit": "The round limit ended the search",
+    "interrupted": "The search was interrupted",
+}
+_COLUMNS = {"standalone": "Alone", "profit": "In the deal", "payment": "Payment", "gain": "Gain"}
+
+
+def add_limits(parser: argparse.ArgumentParser) -> None:
+    add_time_limit(parser)
+    parser.add_argument(
+        "--rounds",
+        type=positive_count,
+        metavar="N",
+        help="the most rounds; without --time-limit, a run then repeats exactly",
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="varies the search")
+
+
+def print_deal(result: "Result", out: Path) -> None:
+    """Who gains what, as plain text that reads the same on a terminal and in a log."""
+    from chainpact.result import REPORT
+
+    summary = result.summary
+    sections = (
+        _headlines(summary),
+        _gains(summary["owners"]),
+        summary["notes"],
+        [f"Wrote the result to {out}. Open {out / REPORT} to see it."],
+    )
+    print("\n\n".join("\n".join(lines) for lines in sections if lines))
+
+
+def _headlines(summary: dict[str, Any]) -> list[str]:
+    def money(amount: float) -> str:
+        return f"{_figure(amount)} {summary['currency']}".strip()
+
+    ending = _ENDINGS.get(summary["status"], summary["status"])
+    lines = [f"{ending} after {summary['rounds']:,} rounds, in {summary['seconds']:.1f} s."]
+    if summary["profit"] is not None:
+        near = "" if summary["gap"] is None else f", within {summary['gap']:.2%} of the best"
+        lines.append(f"Joint profit {money(summary['profit'])}{near}.")
+    if summary["gain"] is not None and len(summary["owners"]) > 1:
+        lines.append(f"Together the owners gain {money(summary['gain'])} over standing alone.")
+    if summary["profit"] is None and summary["gain_bound"] is not None:
+        lines.append(f"No deal gains more than {money(summary['gain_bound'])}.")
+    return lines
+
+
+def _gains(owners: dict[str, dict[str, Any]]) -> list[str]:
+    from rich.cells import cell_len
+
+    columns = [column for column in _COLUMNS if column in next(iter(owners.values()))]
+    rows = [["Owner", *(_COLUMNS[column] for column in columns)]]
+    for owner, figures in list(owners.items())[:_OWNERS_SHOWN]:
+        name = "".join(letter if letter.isprintable() else " " for letter in owner)
+        rows.append([name, *(_figure(figures[column]) for column in columns)])
+    if len(owners) > _OWNERS_SHOWN:
+        rows.append([f"{len(owners) - _OWNERS_SHOWN} more in summary.json"])
+    if len(owners) > 1:
+        by_column = ([figures[column] for figures in owners.values()] for column in columns)
+        rows.append(["All", *(_figure(None if None in c else sum(c)) for c in by_column)])
+    name_width = max(cell_len(row[0]) for row in rows)
+    width = 3 + max(len(cell) for row in rows for cell in row[1:])
+    return [
+        (
+            name + " " * (name_width - cell_len(name)) + "".join(c.rjust(width) for c in cells)
+        ).rstrip()
+        for name, *cells in rows
+    ]
+
+
+def _figure(amount: float | None) -> str:
+    return "-" if amount is None else f"{round(amount, 2) + 0.0:,.2f}"

@@ -1,0 +1,68 @@
+"""A negotiation's progress on standard error: one live line on a terminal, else a few plain."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from time import monotonic
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from chainpact_coordinator.negotiation.outcome import Progress
+
+_PLAIN_SECONDS = 2.0
+# Lines come ever further apart, so that a long run's log stays short.
+_PLAIN_SHARE = 0.15
+_LONGEST_PLAIN_SECONDS = 60.0
+
+
+@contextmanager
+def showing_progress(measure: str) -> Iterator[Callable[["Progress"], None]]:
+    """`measure` is what a deal's figure is: profit, or gain."""
+    began = monotonic()
+    if not sys.stderr.isatty():
+        yield _PlainLines(measure, began)
+        return
+    from rich.console import Console
+    from rich.live import Live
+    from rich.spinner import Spinner
+    from rich.text import Text
+
+    latest: list[Progress] = []
+    spinner = Spinner("dots")
+
+    def render() -> Spinner:
+        words = _in_words(latest[0], measure) if latest else "starting"
+        spinner.text = Text(f"{monotonic() - began:.0f} s  {words}")
+        return spinner
+
+    def note(progress: "Progress") -> None:
+        latest[:] = [progress]
+
+    with Live(console=Console(stderr=True), get_renderable=render, transient=True):
+        yield note
+
+
+class _PlainLines:
+    def __init__(self, measure: str, began: float) -> None:
+        self._measure, self._began = measure, began
+        self._due = 0.0
+        self._waiting_for = ""
+
+    def __call__(self, progress: "Progress") -> None:
+        seconds = monotonic() - self._began
+        awaiting = progress.phase.startswith("awaiting")
+        if progress.phase != self._waiting_for if awaiting else seconds >= self._due:
+            print(f"{seconds:6.1f} s  {_in_words(progress, self._measure)}", file=sys.stderr)
+            pause = min(max(_PLAIN_SECONDS, _PLAIN_SHARE * seconds), _LONGEST_PLAIN_SECONDS)
+            self._due, self._waiting_for = seconds + pause, progress.phase
+
+
+def _in_words(progress: "Progress", measure: str) -> str:
+    parts = [f"{progress.phase:<12}"]
+    if progress.round:
+        parts += [f"round {progress.round:,}", f"mismatch {progress.mismatch:.2%}"]
+    if progress.best_gain is not None:
+        parts.append(f"best deal's {measure} {progress.best_gain:,.2f}")
+    if progress.bound is not None:
+        parts.append(f"bound {progress.bound:,.2f}")
+    return "  ".join(parts).rstrip()

@@ -1,0 +1,65 @@
+"""`chainpact run`: a whole federation on this machine."""
+
+import argparse
+
+from chainpact.cli._arguments import Commands, add_network, add_out, positive_number
+from chainpact.cli._negotiating import add_limits, print_deal
+from chainpact.cli._parts import add_parts
+from chainpact.cli._progress import showing_progress
+from chainpact.cli._rules import add_rules
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "run",
+        help="let a network's owners negotiate a joint plan, on this machine",
+        description="Start a node for each owner, with only that owner's tables, negotiate a deal "
+        "over gRPC, and write every owner's plan. It stops after 60 seconds unless --time-limit "
+        "or --rounds says otherwise. Ctrl-C keeps the best deal so far.",
+    )
+    add_network(parser)
+    add_out(parser)
+    add_limits(parser)
+    add_parts(parser)
+    parser.add_argument(
+        "--settlement",
+        choices=("equal", "marginal"),
+        default="equal",
+        help="share the gain equally, or by what each owner adds to it (default equal)",
+    )
+    parser.add_argument(
+        "--weight",
+        type=_weight,
+        action="append",
+        default=[],
+        metavar="OWNER=W",
+        help="an owner's weight in that sharing, if not 1; may be repeated",
+    )
+    add_rules(parser)
+    parser.set_defaults(command=_run)
+
+
+def _weight(text: str) -> tuple[str, float]:
+    owner, _, weight = text.rpartition("=")
+    if not owner.strip():
+        raise argparse.ArgumentTypeError(f"write {text!r} as OWNER=W, such as mill=2")
+    return owner.strip(), positive_number(weight)
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    from chainpact.running import run
+
+    with showing_progress("profit") as progress:
+        result = run(
+            arguments.network,
+            arguments.out,
+            time_limit=arguments.time_limit,
+            rounds=arguments.rounds,
+            seed=arguments.seed,
+            parts=arguments.parts,
+            settlement=arguments.settlement,
+            weights=dict(arguments.weight),
+            rules=arguments.rules,
+            progress=progress,
+        )
+    print_deal(result, arguments.out)

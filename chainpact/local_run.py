@@ -1,0 +1,163 @@
+"""The steps of `run`: read, cut, serve, hold a session, explain and write, all within its time."""
+
+import signal
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from chainpact.launcher import Launcher, LocalNodes
+from chainpact.launcher.pool import model_size
+from chainpact.limits import Limits
+from chainpact.loading import Source, load
+from chainpact.partitioning import partition
+from chainpact.result import Result, check_out
+from chainpact.signals import noting
+from chainpact.splitting import SOLE_OWNER, split_tables
+from chainpact_coordinator.negotiation.outcome import Observer, Progress
+from chainpact_coordinator.terms import Terms
+from chainpact_node.deadline import Deadline
+from chainpact_node.resolve import resolve
+from chainpact_node.rules import Rules, as_rules
+from chainpact_node.tables import Tables
+from chainpact_proto.errors import InfeasibleError, InputError, OutOfTimeError
+from chainpact_proto.table import Table
+
+if TYPE_CHECKING:
+    from chainpact_coordinator.agreement import Agreement
+    from chainpact_coordinator.ledger.run import RunRecord
+    from chainpact_node.serving.host import Host
+
+# Kept back for committing, replaying and writing. A decision is an option in one period.
+_SECONDS_TO_FINISH = 0.6
+_SECONDS_TO_FINISH_A_DECISION = 4e-5
+_EXPLAINING_SHARE = 0.02
+_LEAST_SECONDS_TO_EXPLAIN = 0.5
+_SECONDS_TO_EXPLAIN = 3.0  # when the deal came early
+_LEAST_SECONDS_TO_DIAGNOSE = 2.0
+
+
+class LocalRun:
+    def __init__(
+        self,
+        source: Source,
+        out: Path | None,
+        limits: Limits,
+        parts: int | Literal["auto"] | None,
+        rules: Rules | str | PathLike[str] | None,
+    ) -> None:
+        if out is not None:
+            check_out(out)
+        self._out, self._limits, self._rules = out, limits, as_rules(rules)
+        self._name = Path(source).resolve().stem if isinstance(source, str | PathLike) else ""
+        tables = whole_network(source)
+        self._network = resolve(tables)
+        self._partition = partition(tables, parts)
+        self._shares = split_tables(tables, self._partition.nodes)
+        decisions = self._network.horizon * sum(map(model_size, self._shares.values()))
+        self._finishing = _SECONDS_TO_FINISH + _SECONDS_TO_FINISH_A_DECISION * decisions
+
+    def hold(
+        self, launcher: Launcher, terms: Terms, progress: Callable[[Progress], object] | None
+    ) -> Result:
+        terms.check_weights(owner or SOLE_OWNER for owner in self._network.owners.values())
+        with ExitStack() as stack:
+            nodes = stack.enter_context(launcher.serve(self._shares, rules=self._rules))
+            from chainpact_coordinator.ledger import FILE_NAME, Ledger
+            from chainpact_coordinator.session import Session
+
+            ledger = stack.enter_context(Ledger(self._out and self._out / FILE_NAME))
+            record = ledger.begin_run(nodes.names, label=self._name, began=self._limits.began)
+            interrupted = stack.enter_context(noting(signal.SIGINT, signal.SIGTERM))
+            explaining = _EXPLAINING_SHARE * self._limits.seconds
+            options = self._limits.options(self._finishing + explaining, interrupted)
+            terms = replace(terms, required=frozenset(nodes.names))
+            watcher = _InProfits(nodes, progress) if progress else None
+            try:
+                agreement = Session(nodes.partners, ledger, record, options, terms, watcher).hold()
+            except (InfeasibleError, OutOfTimeError) as error:
+                if interrupted():
+                    raise KeyboardInterrupt from None
+                raise self._diagnosed(error, launcher) from None
+            result = self._result(nodes, agreement, record, hurried=interrupted())
+            launcher.close()
+            if self._out is not None:
+                result.write(self._out)
+            record.finish(result.status)
+            return result
+
+    def _result(
+        self, nodes: LocalNodes, agreement: "Agreement", record: "RunRecord", *, hurried: bool
+    ) -> Result:
+        from chainpact.federating import Federated
+        from chainpact.local_result import begin_explaining, explanations, with_plans
+        from chainpact_coordinator.results import deal_summary, deal_tables
+
+        plans = nodes.plans(agreement.outcome.deal.plans)
+        spare = 0.0 if hurried else self._limits.left - self._finishing / 2
+        most = max(_SECONDS_TO_EXPLAIN, _EXPLAINING_SHARE * self._limits.spent)
+        seconds = max(min(spare, most), _LEAST_SECONDS_TO_EXPLAIN)
+        deadline = Deadline.after(seconds + _LEAST_SECONDS_TO_EXPLAIN)
+        explaining = begin_explaining(nodes, plans, seconds, self._rules)
+        summary = deal_summary(agreement, record, nodes.partners.traffic)
+        public = Result(summary, deal_tables(agreement, record), "coordinator")
+        whole = with_plans(public, self._network, Federated(agreement, plans))
+        explained, notes = explanations(explaining, deadline)
+        summary = whole.summary | {
+            "seconds": round(self._limits.spent, 3),
+            "notes": [*whole.summary["notes"], *self._partition.notes, *notes],
+        }
+        if self._name:
+            summary["name"] = self._name
+        return Result(summary, whole.tables | explained | self._layout(), "federation")
+
+    def _layout(self) -> dict[str, Table]:
+        """Who owns and plans each site, and what was agreed before this run."""
+        network, nodes = self._network, self._partition.nodes
+        sites = [(site, owner or SOLE_OWNER, nodes[site]) for site, owner in network.owners.items()]
+        tables = {"sites": Table(("site", "owner", "node"), list(sites)), **self._partition.tables}
+        if network.firm_trades:
+            columns = ("seller", "buyer", "site", "item", "period", "age", "quantity", "price")
+            rows = [tuple(getattr(trade, c) for c in columns) for trade in network.firm_trades]
+            tables["firm_trades"] = Table(columns, rows)
+        return tables
+
+    def _diagnosed(self, error: InfeasibleError | OutOfTimeError, launcher: Launcher) -> Exception:
+        """Only the whole network can tell a conflict between owners from a lack of time."""
+        from chainpact.diagnosis import conflict_in
+
+        seconds = max(self._limits.left, _LEAST_SECONDS_TO_DIAGNOSE)
+        conflict = conflict_in(launcher, self._network, self._rules, seconds)
+        return InfeasibleError(conflict) if conflict else error
+
+
+def whole_network(source: Source) -> Tables:
+    tables = load(source)
+    if tables["links"] or tables.settings.get("owner"):
+        raise InputError(
+            "this is one partner's folder, not a whole network. Serve it with `chainpact node`, "
+            "or plan it alone with `chainpact plan`."
+        )
+    return tables
+
+
+class _InProfits(Observer):
+    """Gains become whole profits, as the nodes' references are at hand on this machine."""
+
+    def __init__(self, nodes: LocalNodes, show: Callable[[Progress], object]) -> None:
+        self._nodes, self._show = nodes, show
+        self._reference: float | None = None
+
+    def progress(self, progress: Progress) -> None:
+        figures = progress.best_gain, progress.bound
+        if self._reference is None and figures != (None, None):
+            asking = self._nodes.submit(_reference, dict.fromkeys(self._nodes.names))
+            self._reference = sum(answer.result() for answer in asking)
+        profit, bound = (None if f is None else f + (self._reference or 0.0) for f in figures)
+        self._show(replace(progress, best_gain=profit, bound=bound))
+
+
+def _reference(host: "Host", nodes: Mapping[str, None]) -> float:
+    return sum(host.reference(node) or 0.0 for node in nodes)

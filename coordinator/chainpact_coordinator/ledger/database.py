@@ -1,0 +1,167 @@
+"""The ledger's file: opening it alone, bringing it up to date, and writing rows in bulk."""
+
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import numpy as np
+from numpy.typing import NDArray
+
+from chainpact_coordinator.ledger.schema import MIGRATIONS
+from chainpact_proto.errors import InputError
+
+# A reader such as `chainpact status` holds the file for a moment only.
+_LOCK_PATIENCE = 2.0
+_CONFIG: dict[str, Any] = {
+    "threads": 1,
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "python_enable_replacements": False,
+    "storage_compatibility_version": "v1.0.0",
+}
+# DuckDB's lock keeps out other processes only, so this one keeps its own list.
+_open_here: dict[Path, object] = {}
+
+
+class LedgerInUseError(InputError):
+    """Another coordinator, or somebody's query, has the ledger open."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(
+            f"{path} is in use. Two coordinators cannot share a ledger: stop the other one, "
+            "close any program that has the file open, or choose another folder."
+        )
+
+
+class Database:
+    """One connection to a ledger of the current version. With no path, it lives in memory."""
+
+    def __init__(self, path: Path | None, *, read_only: bool = False) -> None:
+        self.path = path.resolve() if path else None
+        self.seconds = 0.0
+        if self.path and _open_here.setdefault(self.path, self) is not self:
+            raise LedgerInUseError(self.path)
+        try:
+            self._connection = _connect(self.path, read_only)
+        except BaseException:
+            self._release()
+            raise
+        try:
+            self._migrate(read_only)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        try:
+            self._connection.close()
+        finally:
+            self._release()
+
+    def query(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
+        return self._connection.execute(sql, parameters).fetchall()
+
+    def insert(self, table: str, rows: Sequence[Sequence[object]]) -> None:
+        """Add rows that give every column of the table, in order."""
+        if rows:
+            self.insert_columns(table, [_array(cells) for cells in zip(*rows, strict=True)])
+
+    def insert_columns(self, table: str, columns: Sequence[NDArray[Any]]) -> None:
+        self._connection.register("new_rows", {f"c{n}": cells for n, cells in enumerate(columns)})
+        self._connection.execute(f"INSERT INTO {table} SELECT * FROM new_rows")
+        self._connection.unregister("new_rows")
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """All of the block's changes are on the disk when it ends, or none is."""
+        started = time.perf_counter()
+        try:
+            self._connection.begin()
+            try:
+                yield
+            except BaseException:
+                self._connection.rollback()
+                raise
+            self._connection.commit()
+        except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+            raise InputError(
+                f"cannot write to the ledger {self.path}: {error}. "
+                "What it held before is safe. Make room on the disk and start again."
+            ) from error
+        finally:
+            self.seconds += time.perf_counter() - started
+
+    def _migrate(self, read_only: bool) -> None:
+        version = self._version()
+        if version > len(MIGRATIONS):
+            raise InputError(
+                f"{self.path} is a ledger of version {version}, and this Chainpact reads up to "
+                f"version {len(MIGRATIONS)}. Upgrade Chainpact, or choose another folder."
+            )
+        if version == len(MIGRATIONS):
+            return
+        if read_only:
+            raise InputError(f"{self.path} is empty or outdated. The next run updates it.")
+        with self.transaction():
+            for migration in MIGRATIONS[version:]:
+                self._connection.execute(migration)
+            self.query("UPDATE ledger_version SET version = ?", len(MIGRATIONS))
+
+    def _version(self) -> int:
+        tables = {name for (name,) in self.query("SELECT table_name FROM duckdb_tables()")}
+        if not tables:
+            return 0
+        if "ledger_version" not in tables:
+            raise InputError(f"{self.path} is a database, but no ledger. Move it out of the way.")
+        return int(self.query("SELECT max(version) FROM ledger_version")[0][0])
+
+    def _release(self) -> None:
+        if self.path and _open_here.get(self.path) is self:
+            del _open_here[self.path]
+
+
+def _array(cells: Sequence[object]) -> NDArray[Any]:
+    """A column of text, or else of numbers, where DuckDB reads NaN as null."""
+    first = next((cell for cell in cells if cell is not None), None)
+    return np.array(cells, dtype=object if isinstance(first, str) else float)
+
+
+def _connect(path: Path | None, read_only: bool) -> duckdb.DuckDBPyConnection:
+    if path is None:
+        return duckdb.connect(config=_CONFIG)
+    give_up = time.monotonic() + (0 if read_only else _LOCK_PATIENCE)
+    while True:
+        try:
+            if not read_only and not path.exists():
+                _create(path)
+            return duckdb.connect(path, read_only=read_only, config=_CONFIG)
+        except duckdb.Error as error:
+            if not _is_lock_conflict(error):
+                raise InputError(
+                    f"cannot open the ledger {path}: {error} "
+                    "Restore it from a copy, or move it away to start a new one."
+                ) from error
+            if time.monotonic() >= give_up:
+                raise LedgerInUseError(path) from error
+            time.sleep(0.1)
+
+
+def _create(path: Path) -> None:
+    """Make an empty database aside, so that a kill cannot leave half of one under its name."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".ledger-") as aside:
+        draft = Path(aside, path.name)
+        duckdb.connect(draft, config=_CONFIG).close()
+        # A link never replaces a ledger that another coordinator has just made. Where the file
+        # system has no links, DuckDB creates the file in place.
+        with suppress(OSError):
+            path.hardlink_to(draft)
+
+
+def _is_lock_conflict(error: duckdb.Error) -> bool:
+    signs = ("set lock on file", "used by another process", "already open", "different config")
+    return any(sign in str(error) for sign in signs)

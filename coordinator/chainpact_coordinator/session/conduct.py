@@ -1,0 +1,179 @@
+"""One run from start to end: join, negotiate, settle, commit, and carry on through failures."""
+
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from math import inf
+from time import monotonic
+
+from chainpact_coordinator.agreement import Agreement
+from chainpact_coordinator.ledger import Ledger
+from chainpact_coordinator.ledger.agreements import propose, stored_agreement
+from chainpact_coordinator.ledger.book import Untold
+from chainpact_coordinator.ledger.run import RunRecord
+from chainpact_coordinator.negotiation.outcome import Observer, Options
+from chainpact_coordinator.partners import PartnerRestartedError, PartnersLostError
+from chainpact_coordinator.session.attendance import Attendance
+from chainpact_coordinator.session.bargaining import Bargaining
+from chainpact_coordinator.session.commit import RefusalError, gather_votes, tell_decisions
+from chainpact_coordinator.session.joining import check_joining, strangers
+from chainpact_coordinator.session.minutes import Minutes
+from chainpact_coordinator.session.offers import offers
+from chainpact_coordinator.terms import Terms
+from chainpact_coordinator.transport.remote import RemotePartners
+from chainpact_proto.errors import ChainpactError, InfeasibleError, OutOfTimeError, PartnerError
+from chainpact_proto.status import RunStatus
+from chainpact_proto.values import Describe, Description
+
+log = logging.getLogger(__name__)
+
+
+class StoppedError(ChainpactError):
+    """The coordinator was told to stop. Its run stays open, to be resumed."""
+
+    exit_code = 143
+
+
+def hold_session(
+    partners: RemotePartners,
+    nodes: Sequence[str],
+    ledger: Ledger,
+    options: Options,
+    *,
+    terms: Terms | None = None,
+    label: str = "",
+    observer: Observer | None = None,
+    began: float | None = None,
+) -> Agreement:
+    """A new run, held to its end. Its clock starts at `began`, a reading of `time.monotonic`."""
+    record = ledger.begin_run(nodes, label=label, began=began)
+    agreement = Session(partners, ledger, record, options, terms or Terms(), observer).hold()
+    record.finish(agreement.outcome.status)
+    return agreement
+
+
+class Session:
+    """Takes a run, new or left off, to a committed deal. The caller then finishes its record."""
+
+    def __init__(
+        self,
+        partners: RemotePartners,
+        ledger: Ledger,
+        record: RunRecord,
+        options: Options,
+        terms: Terms,
+        observer: Observer | None = None,
+    ) -> None:
+        partners.run = record.id
+        end = inf if options.seconds is None else monotonic() + options.seconds
+        self._attendance = Attendance(partners, end)
+        self._ledger, self._record, self._terms = ledger, record, terms
+        self._minutes = Minutes(record, observer or Observer())
+        self._bargaining = Bargaining(self._attendance, self._minutes, options, terms)
+        dropped = record.dropped()
+        self._present = [node for node in record.members() if node not in dropped]
+
+    def hold(self) -> Agreement:
+        try:
+            agreement = self._committed()
+        except ChainpactError as error:
+            self._fail(error)
+            raise
+        self._minutes.announce("committing")
+        tell_decisions(self._attendance, self._untold(), self._present)
+        self._tell_briefly(self._record.dropped())
+        untold = self._record.select("node FROM untold", "state = 'committed' ORDER BY node")
+        return replace(
+            agreement, untold=tuple(node for (node,) in untold), overran=self._bargaining.overran
+        )
+
+    def status(self) -> RunStatus:
+        return self._minutes.status()
+
+    def _committed(self) -> Agreement:
+        if number := self._record.latest("committed"):
+            return stored_agreement(self._record, number)
+        while True:
+            try:
+                agreement = self._proposed()
+                self._minutes.announce("preparing")
+                gather_votes(
+                    self._attendance, offers(agreement), self._terms.approval_wait, self._waiting
+                )
+            except PartnersLostError as error:
+                self._drop(error)
+            except PartnerRestartedError as error:
+                log.warning("negotiating again from the best deal: %s", error)
+            else:
+                self._record.commit(agreement.number)
+                return agreement
+
+    def _proposed(self) -> Agreement:
+        if number := self._record.latest("proposed"):
+            return stored_agreement(self._record, number)
+        descriptions = self._join()
+        try:
+            outcome, settlement, shortfalls = self._bargaining.bargain(descriptions, self._ledger)
+        except InfeasibleError as error:
+            if dropped := self._record.dropped():
+                absent = PartnersLostError(dropped)
+                raise PartnerError(f"the rest have no plan without {absent}. {error}") from error
+            raise
+        notes = strangers(descriptions, self._record.members())
+        self._minutes.adopt(outcome.deal)
+        return propose(self._record, descriptions, outcome, settlement, shortfalls, notes)
+
+    def _join(self) -> dict[str, Description]:
+        self._minutes.announce("joining")
+        descriptions, lost = self._attendance.ask_each(dict.fromkeys(self._present, Describe()))
+        if descriptions:
+            # An earlier deal may be why a node's calendar is behind, so it hears that first.
+            tell_decisions(self._attendance, self._untold(), descriptions)
+            check_joining(descriptions)
+        if lost:
+            self._drop(PartnersLostError(lost))
+        if not self._record.dropped():
+            self._terms.check_weights(told.owner or node for node, told in descriptions.items())
+        self._record.note_joining(descriptions)
+        return descriptions
+
+    def _drop(self, loss: PartnersLostError) -> None:
+        reasons = loss.reasons
+        rest = [node for node in self._present if node not in reasons]
+        needed = {node: why for node, why in reasons.items() if node in self._terms.required}
+        if needed or not rest:
+            headline = "there can be no deal without" if needed else "no partner is left"
+            lines = (f"{node}: {why}" for node, why in (needed or reasons).items())
+            kind = PartnerError if isinstance(loss, RefusalError) else _AbsenceError
+            raise kind("\n  ".join([f"{headline}:", *lines]))
+        for node, why in reasons.items():
+            log.warning("%s is dropped: %s", node, why)
+        self._minutes.flush()
+        self._record.drop(reasons)
+        self._present = rest
+        self._bargaining.carry_on_without(reasons)
+
+    def _untold(self) -> list[Untold]:
+        return self._ledger.untold(None if self._record.resumable else self._record.run)
+
+    def _tell_briefly(self, nodes: Collection[str]) -> None:
+        """For nodes that may well be gone: whatever they miss now, a later run tells them."""
+        own = [untold for untold in self._untold() if untold.record.run == self._record.run]
+        with self._attendance.briefly():
+            tell_decisions(self._attendance, own, nodes)
+
+    def _waiting(self, nodes: list[str]) -> None:
+        self._minutes.announce(f"awaiting approval by {', '.join(nodes)}")
+
+    def _fail(self, error: ChainpactError) -> None:
+        """Close the run, unless a later session could still make its deal."""
+        self._minutes.flush()
+        passing = isinstance(error, _AbsenceError | StoppedError | OutOfTimeError)
+        if not (passing and self._record.resumable and self._minutes.best):
+            self._record.finish("failed", str(error))
+            if self._record.resumable and not isinstance(error, StoppedError):
+                self._tell_briefly(self._record.members())
+
+
+class _AbsenceError(PartnerError):
+    """Every node, or one that the federation requires, is lost for now."""

@@ -1,0 +1,112 @@
+"""Whether nodes can negotiate at all: what they must agree on, and who differs from whom."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from difflib import get_close_matches
+
+from chainpact_proto.errors import PartnerError
+from chainpact_proto.values import PROTOCOL_VERSION, Description, LinkTerms
+
+_MOST_LISTED = 30
+_SHARED: dict[str, Callable[[Description], object]] = {
+    "the calendar's periods": lambda node: node.calendar.periods,
+    "the calendar's start": lambda node: node.calendar.start,
+    "the calendar's period_length": lambda node: node.calendar.period_length,
+    "the calendar's frozen_periods": lambda node: node.calendar.frozen,
+    "the currency": lambda node: node.currency,
+}
+_LINK_TERMS = ("shelf_life", "batch_size", "after_horizon")
+
+
+def check_joining(descriptions: Mapping[str, Description]) -> None:
+    """Raise with every mismatch. A link to a node that is not here just stays closed."""
+    faults = list(_protocols(descriptions)) or [
+        *_names(descriptions),
+        *_laggards(descriptions),
+        *_settings(descriptions),
+        *_links(descriptions),
+    ]
+    if len(faults) > _MOST_LISTED:
+        faults[_MOST_LISTED:] = [f"and {len(faults) - _MOST_LISTED} more"]
+    if faults:
+        raise PartnerError("\n  ".join(["the partners cannot negotiate yet:", *faults]))
+
+
+def strangers(descriptions: Mapping[str, Description], members: Iterable[str]) -> list[str]:
+    """A note for each partner that a node's links name and the federation does not."""
+    known = set(members)
+    notes = []
+    for node, description in descriptions.items():
+        named = {name for link in description.links for name in (link.seller, link.buyer)}
+        for name in sorted(named - known):
+            hint = "".join(f" Is it {near}?" for near in get_close_matches(name, known, n=1))
+            notes.append(f"{node} has links with {name}, who is no member: they stay closed.{hint}")
+    return notes
+
+
+def _protocols(descriptions: Mapping[str, Description]) -> Iterator[str]:
+    for node, description in descriptions.items():
+        if (version := description.protocol_version) != PROTOCOL_VERSION:
+            older = node if version < PROTOCOL_VERSION else "the coordinator"
+            yield (
+                f"{node} speaks protocol version {version}, and the coordinator version "
+                f"{PROTOCOL_VERSION}. Upgrade {older}."
+            )
+
+
+def _names(descriptions: Mapping[str, Description]) -> Iterator[str]:
+    for node, description in descriptions.items():
+        if description.node != node:
+            yield f"the node listed as {node} calls itself {description.node}. Check its address."
+
+
+def _laggards(descriptions: Mapping[str, Description]) -> Iterator[str]:
+    leader = max(descriptions, key=lambda node: descriptions[node].calendar.elapsed)
+    furthest = descriptions[leader].calendar.elapsed
+    for node, description in descriptions.items():
+        if description.calendar.elapsed < furthest:
+            yield (
+                f"{node} has advanced to period {description.calendar.elapsed + 1}, and {leader} "
+                f"to period {furthest + 1}. {node} must run `chainpact advance`."
+            )
+
+
+def _settings(descriptions: Mapping[str, Description]) -> Iterator[str]:
+    for subject, stated_by in _SHARED.items():
+        camps = defaultdict(list)
+        for node, description in descriptions.items():
+            camps[stated_by(description)].append(node)
+        if len(camps) > 1:
+            smallest_first = sorted(camps.items(), key=lambda camp: len(camp[1]))
+            views = (f"{_shown(value)} for {', '.join(nodes)}" for value, nodes in smallest_first)
+            yield f"{subject} is {', but '.join(views)}. Agree on it in the settings table."
+
+
+def _links(descriptions: Mapping[str, Description]) -> Iterator[str]:
+    stated: dict[tuple[str, str, str, str], dict[str, LinkTerms]] = defaultdict(dict)
+    for node, description in descriptions.items():
+        for link in description.links:
+            if link.seller in descriptions and link.buyer in descriptions:
+                stated[link.seller, link.buyer, link.site, link.item][node] = link
+    for (seller, buyer, site, item), sides in stated.items():
+        link_name = f"{item} from {seller} to {buyer} at {site}"
+        if len(sides) == 1:
+            has, lacks = (seller, buyer) if seller in sides else (buyer, seller)
+            yield (
+                f"{has} has a link for {link_name}, and {lacks} has none. Both links tables "
+                "must list it, with the same market_site and market_item."
+            )
+            continue
+        for term in _LINK_TERMS:
+            offered, asked = getattr(sides[seller], term), getattr(sides[buyer], term)
+            if offered != asked:
+                yield (
+                    f"the {term} of {link_name} is {_shown(offered)} for {seller}, "
+                    f"but {_shown(asked)} for {buyer}."
+                )
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.12g}" if value and isinstance(value, float) else str(value or "blank")
