@@ -6,23 +6,23 @@ from contextlib import ExitStack
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 from chainpact.launcher import Launcher, LocalNodes
 from chainpact.launcher.pool import model_size
 from chainpact.limits import Limits
-from chainpact.loading import Source, load
-from chainpact.partitioning import partition
+from chainpact.loading import Source
+from chainpact.partitioning import Parts, partition
 from chainpact.result import Result, check_out
 from chainpact.signals import noting
 from chainpact.splitting import SOLE_OWNER, split_tables
+from chainpact.whole_network import load_whole
 from chainpact_coordinator.negotiation.outcome import Observer, Progress
 from chainpact_coordinator.terms import Terms
 from chainpact_node.deadline import Deadline
 from chainpact_node.resolve import resolve
 from chainpact_node.rules import Rules, as_rules
-from chainpact_node.tables import Tables
-from chainpact_proto.errors import InfeasibleError, InputError, OutOfTimeError
+from chainpact_proto.errors import InfeasibleError, OutOfTimeError
 from chainpact_proto.table import Table
 
 if TYPE_CHECKING:
@@ -45,14 +45,14 @@ class LocalRun:
         source: Source,
         out: Path | None,
         limits: Limits,
-        parts: int | Literal["auto"] | None,
+        parts: Parts | None,
         rules: Rules | str | PathLike[str] | None,
     ) -> None:
         if out is not None:
             check_out(out)
         self._out, self._limits, self._rules = out, limits, as_rules(rules)
         self._name = Path(source).resolve().stem if isinstance(source, str | PathLike) else ""
-        tables = whole_network(source)
+        tables = load_whole(source)
         self._network = resolve(tables)
         self._partition = partition(tables, parts)
         self._shares = split_tables(tables, self._partition.nodes)
@@ -131,16 +131,6 @@ class LocalRun:
         seconds = max(self._limits.left, _LEAST_SECONDS_TO_DIAGNOSE)
         conflict = conflict_in(launcher, self._network, self._rules, seconds)
         return InfeasibleError(conflict) if conflict else error
-
-
-def whole_network(source: Source) -> Tables:
-    tables = load(source)
-    if tables["links"] or tables.settings.get("owner"):
-        raise InputError(
-            "this is one partner's folder, not a whole network. Serve it with `chainpact node`, "
-            "or plan it alone with `chainpact plan`."
-        )
-    return tables
 
 
 class _InProfits(Observer):

@@ -1,8 +1,11 @@
 """A negotiation's progress on standard error: one live line on a terminal, else a few plain."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
+from functools import partial
 from time import monotonic
 from typing import TYPE_CHECKING
 
@@ -16,11 +19,13 @@ _LONGEST_PLAIN_SECONDS = 60.0
 
 
 @contextmanager
-def showing_progress(measure: str) -> Iterator[Callable[["Progress"], None]]:
+def showing_progress(
+    measure: str, *, as_json: bool = False
+) -> Iterator[Callable[["Progress"], None]]:
     """`measure` is what a deal's figure is: profit, or gain."""
     began = monotonic()
-    if not sys.stderr.isatty():
-        yield _PlainLines(measure, began)
+    if as_json or not sys.stderr.isatty():
+        yield _Sparsely(_json_log(measure) if as_json else partial(_print, measure), began)
         return
     from rich.console import Console
     from rich.live import Live
@@ -42,9 +47,22 @@ def showing_progress(measure: str) -> Iterator[Callable[["Progress"], None]]:
         yield note
 
 
-class _PlainLines:
-    def __init__(self, measure: str, began: float) -> None:
-        self._measure, self._began = measure, began
+def _print(measure: str, seconds: float, progress: "Progress") -> None:
+    print(f"{seconds:6.1f} s  {_in_words(progress, measure)}", file=sys.stderr)
+
+
+def _json_log(measure: str) -> Callable[[float, "Progress"], None]:
+    from chainpact_node.serving.logs import event, log_as_json
+
+    log_as_json()
+    log = logging.getLogger("chainpact_coordinator")
+    log.setLevel(logging.INFO)
+    return lambda _, now: log.info(_in_words(now, measure), extra=event("progress", **asdict(now)))
+
+
+class _Sparsely:
+    def __init__(self, show: Callable[[float, "Progress"], None], began: float) -> None:
+        self._show, self._began = show, began
         self._due = 0.0
         self._waiting_for = ""
 
@@ -52,7 +70,7 @@ class _PlainLines:
         seconds = monotonic() - self._began
         awaiting = progress.phase.startswith("awaiting")
         if progress.phase != self._waiting_for if awaiting else seconds >= self._due:
-            print(f"{seconds:6.1f} s  {_in_words(progress, self._measure)}", file=sys.stderr)
+            self._show(seconds, progress)
             pause = min(max(_PLAIN_SECONDS, _PLAIN_SHARE * seconds), _LONGEST_PLAIN_SECONDS)
             self._due, self._waiting_for = seconds + pause, progress.phase
 

@@ -33,6 +33,9 @@ class StoppedError(ChainpactError):
 
     exit_code = 143
 
+    def __init__(self) -> None:
+        super().__init__("stopped before a result. The same command takes the run up again.")
+
 
 def hold_session(
     partners: RemotePartners,
@@ -68,6 +71,7 @@ class Session:
         end = inf if options.seconds is None else monotonic() + options.seconds
         self._attendance = Attendance(partners, end)
         self._ledger, self._record, self._terms = ledger, record, terms
+        self._interrupted = options.interrupted
         self._minutes = Minutes(record, observer or Observer())
         self._bargaining = Bargaining(self._attendance, self._minutes, options, terms)
         dropped = record.dropped()
@@ -96,16 +100,17 @@ class Session:
         while True:
             try:
                 agreement = self._proposed()
-                self._minutes.announce("preparing")
-                gather_votes(
-                    self._attendance, offers(agreement), self._terms.approval_wait, self._waiting
-                )
+                self._prepare(agreement)
             except PartnersLostError as error:
                 self._drop(error)
             except PartnerRestartedError as error:
-                log.warning("negotiating again from the best deal: %s", error)
+                log.warning(
+                    "negotiating again from the best deal: %s", error, extra=_event("restart")
+                )
             else:
                 self._record.commit(agreement.number)
+                name = agreement.name
+                log.info("deal %s is committed", name, extra=_event("committed", deal=name))
                 return agreement
 
     def _proposed(self) -> Agreement:
@@ -123,9 +128,21 @@ class Session:
         self._minutes.adopt(outcome.deal)
         return propose(self._record, descriptions, outcome, settlement, shortfalls, notes)
 
+    def _prepare(self, agreement: Agreement) -> None:
+        spent_interrupt = self._interrupted()
+
+        def waiting(nodes: list[str]) -> None:
+            if self._interrupted() and not spent_interrupt:
+                raise StoppedError
+            self._minutes.announce(f"awaiting approval by {', '.join(nodes)}")
+
+        self._minutes.announce("preparing")
+        gather_votes(self._attendance, offers(agreement), self._terms.approval_wait, waiting)
+
     def _join(self) -> dict[str, Description]:
         self._minutes.announce("joining")
-        descriptions, lost = self._attendance.ask_each(dict.fromkeys(self._present, Describe()))
+        with self._attendance.cut_off_when(self._interrupted):
+            descriptions, lost = self._attendance.ask_each(dict.fromkeys(self._present, Describe()))
         if descriptions:
             # An earlier deal may be why a node's calendar is behind, so it hears that first.
             tell_decisions(self._attendance, self._untold(), descriptions)
@@ -147,7 +164,7 @@ class Session:
             kind = PartnerError if isinstance(loss, RefusalError) else _AbsenceError
             raise kind("\n  ".join([f"{headline}:", *lines]))
         for node, why in reasons.items():
-            log.warning("%s is dropped: %s", node, why)
+            log.warning("%s is dropped: %s", node, why, extra=_event("dropped", node=node))
         self._minutes.flush()
         self._record.drop(reasons)
         self._present = rest
@@ -162,17 +179,20 @@ class Session:
         with self._attendance.briefly():
             tell_decisions(self._attendance, own, nodes)
 
-    def _waiting(self, nodes: list[str]) -> None:
-        self._minutes.announce(f"awaiting approval by {', '.join(nodes)}")
-
     def _fail(self, error: ChainpactError) -> None:
         """Close the run, unless a later session could still make its deal."""
         self._minutes.flush()
-        passing = isinstance(error, _AbsenceError | StoppedError | OutOfTimeError)
-        if not (passing and self._record.resumable and self._minutes.best):
-            self._record.finish("failed", str(error))
-            if self._record.resumable and not isinstance(error, StoppedError):
-                self._tell_briefly(self._record.members())
+        passing = isinstance(error, _AbsenceError | OutOfTimeError) and self._minutes.best
+        if self._record.resumable and (passing or isinstance(error, StoppedError)):
+            return
+        self._record.finish("failed", str(error))
+        if self._record.resumable:
+            self._tell_briefly(self._record.members())
+
+
+def _event(name: str, **fields: object) -> dict[str, object]:
+    """What a structured log shows beside a message."""
+    return {"fields": {"event": name, **fields}}
 
 
 class _AbsenceError(PartnerError):

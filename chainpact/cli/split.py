@@ -1,0 +1,32 @@
+"""`chainpact split`: a folder for each owner's node, and the coordinator's file."""
+
+import argparse
+import shlex
+
+from chainpact.cli._arguments import Commands, add_network, add_out
+from chainpact.cli._parts import add_parts
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "split",
+        help="cut a network into a folder for each owner, ready to run as separate nodes",
+        description="Write DIR/<owner>/ for each node, holding only that owner's data and the "
+        "terms of its trade links, and DIR/federation.toml. They use free loopback ports.",
+    )
+    add_network(parser)
+    add_out(parser)
+    add_parts(parser)
+    parser.set_defaults(command=_split)
+
+
+def _split(arguments: argparse.Namespace) -> None:
+    from chainpact.federation_folder import split
+    from chainpact_coordinator.federation_file import FILE_NAME
+
+    folders = split(arguments.network, arguments.out, parts=arguments.parts)
+    print("Start each node, in a terminal or on a machine of its own:")
+    for folder in folders.values():
+        print(f"  chainpact node {shlex.quote(str(folder))}")
+    print("Then negotiate:")
+    print(f"  chainpact coordinate {shlex.quote(str(arguments.out / FILE_NAME))} --out deal")
