@@ -18,7 +18,7 @@ _GROWTHS = 4
 
 
 def allot(sizes: Mapping[str, float], most: Mapping[str, int], count: int) -> dict[str, int]:
-    """Share `count` parts among graphs so that the largest part is least. Each gets at least one."""
+    """Share `count` parts among graphs so that the largest part is least. Each gets one or more."""
     counts = dict.fromkeys(sizes, 1)
     queue = sorted((-size, name) for name, size in sizes.items() if most[name] > 1)
     for _ in range(count - len(sizes)):
@@ -32,7 +32,7 @@ def allot(sizes: Mapping[str, float], most: Mapping[str, int], count: int) -> di
 
 
 def cut(graph: "nx.Graph[str]", count: int, ties: Iterable[Sequence[str]] = ()) -> list[list[str]]:
-    """`count` parts, largest first; fewer only if `ties`, whose vertices stay together, force it."""
+    """`count` parts, largest first; fewer only if `ties`, which stay together, force it."""
     bundles = tied_together(graph, ties)
     if len(bundles) > count > 1:
         number = {vertex: at for at, bundle in enumerate(bundles) for vertex in bundle}

@@ -1,0 +1,121 @@
+"""What an order costs a seller: the profit that it loses by planning again with the order firm."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from chainpact_node.deadline import Deadline
+from chainpact_node.network import Network
+from chainpact_node.quoting.firm import agreed_links, with_firm
+from chainpact_node.quoting.order_model import OrderModel
+from chainpact_node.rules import Rules
+from chainpact_node.solving.alone import best_plan, good_plan
+from chainpact_node.solving.highs import Solution
+from chainpact_node.solving.milp import Milp
+from chainpact_proto.deal import Prepare, Trade
+from chainpact_proto.quotes import Ability, Consignment, Quote, Quoted
+from chainpact_proto.values import Vector
+
+VETTING_SECONDS = 20.0
+
+
+class _Baseline(NamedTuple):
+    agreed: tuple[Consignment, ...]
+    solution: Solution
+    lenient: bool
+
+
+class _Clock:
+    """Solves within one deadline, and remembers whether all of them finished."""
+
+    def __init__(self, seconds: float) -> None:
+        self._deadline = Deadline.after(seconds or None)
+        self.proven = True
+
+    def best(self, milp: Milp, share: float = 1.0, start: Vector | None = None) -> Solution:
+        """The best that this share of the time left finds. Any solution at all may take more."""
+        found = (
+            good_plan(milp, self._deadline.left)
+            if start is None
+            else Solution(False, start, milp.profit(start))
+        )
+        if not found.finished:
+            found = best_plan(milp, found, share * self._deadline.left)
+        self.proven &= found.finished
+        return found
+
+
+class Quoter:
+    def __init__(self, network: Network, rules: Rules | None = None) -> None:
+        self._network, self._rules = network, rules
+        self._links = agreed_links(network)
+        self._baseline: _Baseline | None = None
+
+    def answer(self, request: Quote) -> Quoted:
+        clock = _Clock(request.seconds)
+        baseline = self._under(request.agreed, clock, 0.5 if request.orders else 1.0)
+        if baseline.solution.values is None:
+            return Quoted(Ability.NO_BASELINE, baseline.solution.finished)
+        clock.proven = baseline.solution.finished
+        if not request.orders and not request.added:
+            return Quoted(Ability.FILLED, clock.proven)
+        network = with_firm(self._network, (*request.agreed, *request.added))
+        model = OrderModel(
+            network, self._rules, request.orders, request.supplies, lenient=baseline.lenient
+        )
+        plan = _fill(model, clock, may_buy=bool(request.supplies))
+        if plan is not None:
+            cost = baseline.solution.profit - model.milp.profit(plan)
+            return Quoted(Ability.FILLED, clock.proven, cost, model.sells(plan), model.buys(plan))
+        plan = _counter(model, clock) if request.counter else None
+        if plan is not None:
+            return Quoted(Ability.COUNTERED, clock.proven, 0.0, model.sells(plan), model.buys(plan))
+        return Quoted(Ability.UNABLE, clock.proven)
+
+    def objection(self, terms: Prepare) -> str:
+        """Why the node cannot take the orders on, in words fit for the coordinator, or nothing."""
+        try:
+            firm = tuple(self._consignments((*terms.trades, *terms.orders)))
+        except KeyError:
+            return "it has no link for one of the deliveries"
+        if any(each.period > self._network.horizon for each in firm[len(terms.trades) :]):
+            return "a firm order must arrive within the horizon"
+        network = with_firm(self._network, firm)
+        found = good_plan(OrderModel(network, self._rules, lenient=True).milp, VETTING_SECONDS)
+        if found.values is not None:
+            return ""
+        return "it has no plan with the order" if found.finished else "it found no plan in time"
+
+    def _under(self, agreed: tuple[Consignment, ...], clock: _Clock, share: float) -> _Baseline:
+        """The best plan with only the agreed trades. Every cost is measured from the same one."""
+        known = self._baseline
+        if known and known.agreed == agreed and known.solution.values is not None:
+            return known
+        network = with_firm(self._network, agreed)
+        for lenient in (False, True):
+            found = clock.best(OrderModel(network, self._rules, lenient=lenient).milp, share)
+            if not found.infeasible or not network.firm_trades:
+                break
+        self._baseline = _Baseline(agreed, found, lenient)
+        return self._baseline
+
+    def _consignments(self, trades: Iterable[Trade]) -> Iterator[Consignment]:
+        for trade in trades:
+            at = self._links[trade[:4]]
+            yield Consignment(at, trade.period, trade.age, trade.quantity)
+
+
+def _fill(model: OrderModel, clock: _Clock, *, may_buy: bool) -> Vector | None:
+    """The best plan with the orders that buys no more than it must."""
+    milp = model.as_ordered()
+    alone = clock.best(model.without_inputs(milp))
+    if alone.values is not None or not may_buy:
+        return alone.values
+    least = clock.best(model.least_inputs(milp), 0.5).values
+    return None if least is None else clock.best(model.with_inputs_of(milp, least), 1, least).values
+
+
+def _counter(model: OrderModel, clock: _Clock) -> Vector | None:
+    fullest = clock.best(model.fullest(), 0.5).values
+    if fullest is None or not model.sells(fullest):
+        return None
+    return clock.best(model.least_inputs(model.selling_as(fullest)), 1, fullest).values
