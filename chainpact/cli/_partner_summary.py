@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from chainpact.result import Result
 from chainpact_node.wording import amount
 from chainpact_proto.failures import printable
+from chainpact_proto.table import Cell
 
 _LINKS_SHOWN = 20
 
@@ -15,7 +16,7 @@ def deal_summary(result: Result) -> str:
 
 
 def _trades(result: Result) -> Iterator[str]:
-    quantities: dict[tuple[object, ...], float] = defaultdict(float)
+    quantities: dict[tuple[Cell, ...], float] = defaultdict(float)
     for seller, buyer, site, item, *_, quantity, _price in result.tables["trades"].rows:
         quantities[seller, buyer, site, item] += float(quantity or 0)
     if not quantities:

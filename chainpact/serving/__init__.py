@@ -2,5 +2,6 @@
 
 from chainpact.serving.approving import approve, describe_node, offered_deal
 from chainpact.serving.node import serve
+from chainpact.serving.rehearsing import rehearse
 
-__all__ = ["approve", "describe_node", "offered_deal", "serve"]
+__all__ = ["approve", "describe_node", "offered_deal", "rehearse", "serve"]

@@ -28,7 +28,7 @@ def partner_result(undertaking: "Undertaking") -> Result:
     from chainpact_node.results import plan_tables
 
     began = monotonic()
-    network, plan, terms, misses, rules = undertaking
+    network, plan, terms, alone, misses, rules = undertaking
     owner = next(iter(network.owners.values()), network.node)
     tables, profit = plan_tables(network, plan)
     tables |= explain(network, plan, seconds=_SECONDS_TO_EXPLAIN, rules=rules)
@@ -39,6 +39,9 @@ def partner_result(undertaking: "Undertaking") -> Result:
     if misses:
         tables["missed"] = miss_table(misses)
         notes.append("Some firm commitments cannot be kept: see missed.csv.")
+    # The coordinator's word alone could make a poor deal look like a gain.
+    told_alone = None if terms.gain is None else profit - terms.gain
+    known_alone = [figure for figure in (alone, told_alone) if figure is not None]
     summary = {
         "status": terms.status,
         "profit": profit,
@@ -48,7 +51,7 @@ def partner_result(undertaking: "Undertaking") -> Result:
         "name": network.node,
         "owner": owner,
         "deal": terms.deal,
-        "standalone": None if terms.gain is None else profit - terms.gain,
+        "standalone": max(known_alone, default=None),
         "payment": terms.payment,
         **asdict(network.calendar),
         "currency": network.currency,

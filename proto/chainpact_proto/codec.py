@@ -151,7 +151,7 @@ def _required(hint: Any) -> Any:
 
 def _plain(hint: Any) -> Reader:
     """Protobuf takes no NumPy scalars."""
-    return int if isinstance(hint, type) and issubclass(hint, IntEnum) else hint  # type: ignore[no-any-return]
+    return int if isinstance(hint, type) and issubclass(hint, IntEnum) else hint
 
 
 def _same(value: Any) -> Any:

@@ -23,6 +23,7 @@ def _kinds(oneof: Any) -> dict[str, Any]:
 _REQUESTS = _kinds(Call.DESCRIPTOR.oneofs_by_name["request"])
 _REPLIES = _kinds(Reply.DESCRIPTOR.oneofs_by_name["reply"])
 _FIELD = {kind: name for name, kind in (_REQUESTS | _REPLIES).items()}
+_CAUSES = {cause.value: cause for cause in Cause}
 _REPLY_TO = {kind: get_args(kind.__orig_bases__[0])[0] for kind in _REQUESTS.values()}
 
 
@@ -44,6 +45,11 @@ def request_of(call: Call) -> Request[Any]:
     return request
 
 
+def cause_of(reply: Reply) -> Cause:
+    """INTERNAL stands in for a cause that a later version adds."""
+    return _CAUSES.get(reply.failure.cause, Cause.INTERNAL)
+
+
 def answer_of(reply: Reply, request: Request[values.Reply]) -> values.Reply:
     """The answer in a reply. Raises the failure that it holds instead, if any."""
     name, kind = reply.WhichOneof("reply"), _REPLY_TO[type(request)]
@@ -51,7 +57,6 @@ def answer_of(reply: Reply, request: Request[values.Reply]) -> values.Reply:
         answer: values.Reply = codec.read(kind, getattr(reply, _FIELD[kind]))
         return answer
     if name == "failure":
-        cause = next((c for c in Cause if c == reply.failure.cause), Cause.INTERNAL)
         lines = reply.failure.message[:20_000].splitlines()
-        raise CallError(cause, "\n".join(map(printable, lines)))
+        raise CallError(cause_of(reply), "\n".join(map(printable, lines)))
     raise InvalidMessageError(f"it answered {type(request).__name__} with {name or 'nothing'}")

@@ -60,7 +60,8 @@ class _Examination:
 
     def knows_when_closed(self) -> None:
         """Propose before Open fails with NOT_OPEN."""
-        call = self._probe.call(Propose(*[np.empty(0)] * 4))
+        none = np.empty(0)
+        call = self._probe.call(Propose(none, none, none, none))
         self._probe.expect_failure(Cause.NOT_OPEN, call, "Propose")
 
     def surveys(self) -> None:

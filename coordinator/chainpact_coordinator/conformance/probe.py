@@ -65,9 +65,9 @@ class Probe:
 
     def expect_failure(self, cause: Cause, call: service_pb2.Call, what: str) -> None:
         reply = self.send(call)
-        given = reply.WhichOneof("reply") or "nothing"
+        given: str = reply.WhichOneof("reply") or "nothing"
         if given == "failure":
-            given = next((c.name for c in Cause if c == reply.failure.cause), "an unknown cause")
+            given = envelope.cause_of(reply).name
         require(given == cause.name, f"{what} brought {given}, not {cause.name}")
 
     def expect_invalid(self, request: Request[Any], what: str) -> None:

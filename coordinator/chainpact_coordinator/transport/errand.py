@@ -6,8 +6,7 @@ from time import monotonic, sleep
 from google.protobuf.message import DecodeError
 
 from chainpact_coordinator.transport.routes import CutError, Flight, RefusedError, Route
-from chainpact_proto.failures import Cause
-from chainpact_proto.v1.service_pb2 import Calls, Replies
+from chainpact_proto.v1.service_pb2 import CAUSE_BUSY, Calls, Replies
 
 _RETRY_SECONDS = 0.1
 _QUIET_SECONDS = 1.0
@@ -83,7 +82,7 @@ class Errand:
         given, asked = len(replies.replies), len(self.calls.calls)
         if given != asked:
             raise RefusedError(f"it broke the protocol: {given} replies to {asked} calls")
-        if any(reply.failure.cause == Cause.BUSY for reply in replies.replies):
+        if any(reply.failure.cause == CAUSE_BUSY for reply in replies.replies):
             raise CutError("it says that it is too busy")
         self.replies = replies
 

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _LEAST_SECONDS = 0.001
 _GLANCE_SECONDS = 0.2
+_RUNS_REMEMBERED = 8
 
 
 class Planner(Protocol):
@@ -39,9 +40,10 @@ class Planner(Protocol):
 class _Turn:
     """One call, and its reply once there is one."""
 
-    def __init__(self, session: int, sequence: int) -> None:
+    def __init__(self, session: int, sequence: int, awaited: Callable[[], bool]) -> None:
         self.session = session
         self.sequence = sequence
+        self.awaited = awaited
         self.reply = Reply()
         self.done = False
         self._working = threading.Lock()
@@ -66,8 +68,8 @@ class Attendant:
         self._deals = deals
         self._discreet = discreet
         self._lock = threading.Lock()
-        self._turn: _Turn | None = None
-        self._past_sessions: deque[int] = deque(maxlen=1000)
+        self._turns: dict[str, _Turn] = {}  # each recent run's last, the newest at the end
+        self._past_sessions: deque[tuple[str, int]] = deque(maxlen=1000)
         self._run = ""
         self._working_on = ""
 
@@ -76,21 +78,22 @@ class Attendant:
     ) -> Reply:
         """The reply to a call that has already `waited` so long behind others."""
         with self._lock:
-            last = self._turn
+            last = self._turns.get(call.run)
             if last and (call.session, call.sequence) == (last.session, last.sequence):
-                turn = last
-            elif self._is_stale(call):
+                turn, last.awaited = last, awaited
+            elif self._is_stale(call, last):
                 return failed(Cause.STALE, "a later call has overtaken this one")
             else:
-                turn = self._begin(call)
+                unfinished = [other for other in self._turns.values() if not other.done]
+                turn = self._begin(call, awaited)
         if turn is last:
             while not turn.wait(_GLANCE_SECONDS):
                 if not awaited():
                     return failed(Cause.STALE, "the caller has gone")
             return turn.reply
         try:
-            while last and not last.done and self._planner.abandon():
-                last.wait(_GLANCE_SECONDS)
+            for other in unfinished:
+                self._wait_out(other, overtaken=other is last)
             self._work(call, turn.reply, waited)
         finally:
             turn.finish()
@@ -98,19 +101,30 @@ class Attendant:
 
     def status(self) -> NodeStatus:
         deals = [DealStatus(held.terms.deal, held.stage) for held in self._deals.latest(count=5)]
-        busy = self._turn and not self._turn.done
+        with self._lock:
+            busy = not all(turn.done for turn in self._turns.values())
         return NodeStatus(self.node, self._run, self._working_on if busy else "", tuple(deals))
 
-    def _is_stale(self, call: Call) -> bool:
-        if self._turn and call.session == self._turn.session:
-            return call.sequence < self._turn.sequence
-        return call.session in self._past_sessions
+    def _is_stale(self, call: Call, last: _Turn | None) -> bool:
+        if last and call.session == last.session:
+            return call.sequence < last.sequence
+        return (call.run, call.session) in self._past_sessions
 
-    def _begin(self, call: Call) -> _Turn:
-        if self._turn and call.session != self._turn.session:
-            self._past_sessions.append(self._turn.session)
-        self._turn = _Turn(call.session, call.sequence)
-        return self._turn
+    def _begin(self, call: Call, awaited: Callable[[], bool]) -> _Turn:
+        last = self._turns.pop(call.run, None)
+        if last and call.session != last.session:
+            self._past_sessions.append((call.run, last.session))
+        if len(self._turns) >= _RUNS_REMEMBERED:
+            del self._turns[next(iter(self._turns))]
+        turn = self._turns[call.run] = _Turn(call.session, call.sequence, awaited)
+        return turn
+
+    def _wait_out(self, earlier: _Turn, *, overtaken: bool) -> None:
+        """Another run's call may finish while its caller waits. Any other is of no more use."""
+        while not earlier.done:
+            if (overtaken or not earlier.awaited()) and not self._planner.abandon():
+                return
+            earlier.wait(_GLANCE_SECONDS)
 
     def _work(self, call: Call, reply: Reply, waited: float) -> None:
         try:

@@ -11,12 +11,15 @@ from chainpact_node.plan import Plan
 from chainpact_node.rules import Rules
 from chainpact_node.serving.vetting import objection
 from chainpact_node.trader import NotOpenError, Trader
+from chainpact_node.trader.shelf import Shelf
 from chainpact_proto.deal import Prepare, Prepared, Vote
 from chainpact_proto.errors import PartnerError
 from chainpact_proto.failures import CallError, Cause, InvalidMessageError
 from chainpact_proto.rolling import Honour
 from chainpact_proto.validation import Conversation
-from chainpact_proto.values import Describe, Request
+from chainpact_proto.values import Describe, Request, Standalone
+
+_ALONE = "profit-alone"
 
 
 class Undertaking(NamedTuple):
@@ -25,6 +28,7 @@ class Undertaking(NamedTuple):
     network: Network
     plan: Plan
     terms: Prepare
+    alone: float | None  # the best profit with no trade that the node itself has found
     misses: list[Miss]
     rules: Rules | None
 
@@ -46,6 +50,10 @@ class Desk:
     @property
     def network(self) -> Network:
         return self._trader.network
+
+    @property
+    def reference(self) -> float | None:
+        return Shelf(self._store).reference
 
     def answer(self, request: Request[Any]) -> object:
         self._conversation.check_request(request)
@@ -72,16 +80,22 @@ class Desk:
 
     def undertaking(self, terms: Prepare) -> Undertaking:
         misses = shortfalls_noted(self._as_read, self._store)
-        return Undertaking(self.network, self.plan(terms.plan), terms, misses, self._rules)
+        alone = float(self._store[_ALONE]) if _ALONE in self._store else None
+        return Undertaking(self.network, self.plan(terms.plan), terms, alone, misses, self._rules)
 
     def _delegate(self, request: Request[Any]) -> object:
         if isinstance(request, Honour):
             reply = honour(self._as_read, request, self._store)
             honoured = as_honoured(self._as_read, self._store)
             if honoured != self.network:
+                self._store.pop(_ALONE, None)
                 self._trader = Trader(honoured, self._store, self._rules)
             return reply
-        return self._trader.answer(request)
+        answer = self._trader.answer(request)
+        if isinstance(answer, Standalone) and answer.found:
+            profit = (self.reference or 0.0) + answer.gain
+            self._store[_ALONE] = repr(float(profit)).encode()
+        return answer
 
     def _vet(self, deal: Prepare) -> Prepared:
         try:

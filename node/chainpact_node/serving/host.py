@@ -22,6 +22,9 @@ from chainpact_proto.failures import Cause
 from chainpact_proto.v1.service_pb2 import Calls, Replies
 from chainpact_proto.values import Request
 
+# After so long, the coordinator may have given up on the rest of a batch.
+_PROMPT_SECONDS = 0.05
+
 
 class HostedPlanner:
     """Solves in this process, and forgets a run when the next begins."""
@@ -61,12 +64,15 @@ class Host:
 
     def serve(self, tables: Mapping[str, Tables], rules: Rules | None = None) -> None:
         """Replace the nodes. Each gets its own tables and no others."""
-        self._planners = {node: HostedPlanner(own, rules) for node, own in tables.items()}
-        self._books = {node: DealBook(State()) for node in tables}
-        self._attendants = {
-            node: Attendant(node, planner, self._books[node], discreet=False)
-            for node, planner in self._planners.items()
-        }
+        self._planners, self._books, self._attendants = {}, {}, {}
+        for node, own in tables.items():
+            self.add(node, own, rules)
+
+    def add(self, node: str, tables: Tables, rules: Rules | None = None) -> None:
+        """Add one node, or replace it."""
+        planner = self._planners[node] = HostedPlanner(tables, rules)
+        book = self._books[node] = DealBook(State())
+        self._attendants[node] = Attendant(node, planner, book, discreet=False)
 
     def network(self, node: str) -> Network:
         return self._planners[node].desk.network
@@ -74,6 +80,10 @@ class Host:
     def plan(self, node: str, name: str) -> Plan:
         """A plan that the node keeps in its latest run."""
         return self._planners[node].desk.plan(name)
+
+    def reference(self, node: str) -> float | None:
+        """The profit to which the node's gains are relative, once it has one."""
+        return self._planners[node].desk.reference
 
     def undertaking(self, node: str) -> Undertaking:
         """The node's latest committed deal."""
@@ -92,7 +102,12 @@ class Host:
         arrived = perf_counter()
         for call in calls.calls:
             if attendant := self._attendants.get(call.node):
-                replies.replies.append(attendant.attend(call, waited=perf_counter() - arrived))
+                waited = perf_counter() - arrived
+                if waited > _PROMPT_SECONDS and not context.is_active():
+                    break
+                replies.replies.append(
+                    attendant.attend(call, waited=waited, awaited=context.is_active)
+                )
             else:
                 replies.replies.append(failed(Cause.INVALID, "no node of that name is here"))
         return replies.SerializeToString()

@@ -1,5 +1,6 @@
 """A node's log: one JSON object a line, on standard error."""
 
+import io
 import json
 import logging
 from datetime import UTC, datetime
@@ -24,8 +25,18 @@ class _JsonLines(logging.Formatter):
         return json.dumps(entry)
 
 
+class Printed(io.TextIOBase):
+    """Stands in for standard output, so that what a partner's rules print is logged."""
+
+    def write(self, text: str) -> int:
+        if text.strip():
+            logging.getLogger(__name__).info("%s", text.strip(), extra=event("printed"))
+        return len(text)
+
+
 def log_as_json() -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonLines())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.captureWarnings(True)
     logging.getLogger("chainpact_node").setLevel(logging.INFO)

@@ -8,7 +8,7 @@ import traceback
 from queue import SimpleQueue
 from typing import IO, Any
 
-from chainpact_node.serving.logs import log_as_json
+from chainpact_node.serving.logs import Printed, log_as_json
 from chainpact_node.serving.workroom import Workroom
 from chainpact_proto.errors import InfeasibleError, InputError
 from chainpact_proto.failures import CallError, InvalidMessageError
@@ -16,7 +16,8 @@ from chainpact_proto.failures import CallError, InvalidMessageError
 
 def main() -> None:
     outcomes = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a partner's rules may print
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # nothing else may write among the outcomes
+    sys.stdout = Printed()
     jobs: SimpleQueue[Any] = SimpleQueue()
     threading.Thread(target=_listen, args=[jobs], daemon=True).start()
     log_as_json()
