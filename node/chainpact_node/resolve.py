@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 from chainpact_node import network as parts
 from chainpact_node.network import ByPeriod, Network
 from chainpact_node.tables.rows import Row, Tables
-from chainpact_proto.values import Calendar
 
 Part = TypeVar("Part", bound=parts.Written)
 
@@ -35,9 +34,7 @@ def resolve(tables: Tables) -> Network:
     owners |= {r.cells["site"]: r.cells["owner"] for r in tables["sites"] if "owner" in r.cells}
     make_item = _maker(parts.Item)
     return Network(
-        calendar=Calendar(
-            horizon, str(settings.get("start", "")), settings.get("period_length", "")
-        ),
+        calendar=tables.calendar,
         currency=settings.get("currency", ""),
         node=settings.get("node") or settings.get("owner", ""),
         owners=owners,

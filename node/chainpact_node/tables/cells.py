@@ -46,7 +46,7 @@ class CellReader:
         self.decimal_mark = Convention(
             "decimal_mark",
             numeric,
-            lambda text: read_numeral(text).readings,
+            _decimal_marks,
             grids,
             findings,
             has_settings,
@@ -193,6 +193,10 @@ class CellReader:
         if _PLAIN_NUMBER.fullmatch(text) and (day := day_numbered(float(text))):
             return day
         raise CellError(f"{quoted(raw)} is not a date. Write it like 2027-01-31.")
+
+
+def _decimal_marks(text: str) -> Collection[str]:
+    return ("point",) if _PLAIN_NUMBER.fullmatch(text) else read_numeral(text).readings
 
 
 def read_name(raw: Raw) -> str:

@@ -164,8 +164,9 @@ def _spelt_with(alphabet: str, text: str) -> bool:
 
 
 def _foreign_share(tokens: list[str]) -> float:
-    letters = [c for token in tokens if len(token) > 1 for c in token if c.isalpha()]
-    return sum(not c.isascii() for c in letters) / max(1, len(letters))
+    """Of the words with a foreign letter, the share that has no ASCII letter at all."""
+    runs = [word for word in re.findall(r"[^\W\d_]{2,}", " ".join(tokens)) if not word.isascii()]
+    return sum(not any(map(str.isascii, word)) for word in runs) / max(1, len(runs))
 
 
 _CODE_PAGES: dict[str, Callable[[list[str]], bool]] = {

@@ -18,7 +18,7 @@ _DRESSED = re.compile(
     r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?|-|)(?P<exponent>[eE][-+]?[0-9]{1,3})?"
     rf" ?(?P<percent>%?)(?P<after>{CURRENCY.pattern})?(?P<trailing_sign>[-)]?)"
 )
-_LONGEST = 400
+_LONGEST = 80
 _LOOKALIKES = str.maketrans("’−–—", "'---")
 
 
@@ -42,10 +42,10 @@ class Numeral(NamedTuple):
 
 def read_numeral(text: str) -> Numeral:
     """A lone dash, which accounting formats show for zero, has no readings but is marked."""
-    # Full-width digits and no-break spaces become plain ones; a power such as 10² must not.
-    plain = "".join(c if c.isdigit() and not c.isdecimal() else _plain(c) for c in text[:_LONGEST])
-    match = _DRESSED.fullmatch(" ".join(plain.split())) if len(text) < _LONGEST else None
-    if not match:
+    if len(text) > _LONGEST:
+        return Numeral({})
+    plain = text if text.isascii() else "".join(map(_plain, text))
+    if not (match := _DRESSED.fullmatch(" ".join(plain.split()))):
         return Numeral({})
     signs = match["sign"] + match["inner_sign"] + match["trailing_sign"]
     currency = match["before"] or match["after"] or ""
@@ -66,6 +66,9 @@ def read_numeral(text: str) -> Numeral:
 
 
 def _plain(character: str) -> str:
+    """Full-width digits and no-break spaces become plain ones; a power as in 10² must not."""
+    if character.isdigit() and not character.isdecimal():
+        return character
     return unicodedata.normalize("NFKC", character).translate(_LOOKALIKES)
 
 

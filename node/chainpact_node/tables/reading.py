@@ -4,8 +4,10 @@ Sheets of raw cells are laid out as grids, typed into rows, and then checked aga
 Every step goes on past a fault, so that one attempt shows them all.
 """
 
+import gc
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -22,7 +24,7 @@ from chainpact_node.tables.references import check_names, check_references, list
 from chainpact_node.tables.rows import Place, Row, Tables
 from chainpact_node.tables.rules import check_rules
 from chainpact_node.tables.schema import FILES, TABLES
-from chainpact_node.tables.settings import calendar_of, read_settings, turn_settings
+from chainpact_node.tables.settings import read_settings, turn_settings
 from chainpact_node.tables.sheets import WORKBOOK_SUFFIXES, Sheet
 from chainpact_node.tables.suspects import warn_of_suspects
 from chainpact_node.tables.trade_rules import check_trade
@@ -59,10 +61,11 @@ def inspect_tables(source: AnyPath | Mapping[str, Any]) -> Inspection:
     """Read and check a network without raising or logging anything."""
     findings = Findings()
     try:
-        if isinstance(source, Mapping):
-            tables = _tables("the tables", read_frames(source, findings), findings)
-        else:
-            tables = _tables(str(source), _sheets(Path(source), findings), findings)
+        with _collector_paused():
+            if isinstance(source, Mapping):
+                tables = _tables("the tables", read_frames(source, findings), findings)
+            else:
+                tables = _tables(str(source), _sheets(Path(source), findings), findings)
     except UnreadableError as error:
         return Inspection(None, [error.finding, *findings.listed()])
     return Inspection(None if findings.has_faults else tables, findings.listed())
@@ -77,13 +80,25 @@ def read_table(path: AnyPath, schema: Schema, network: Tables) -> list[Row]:
     grid = _grid(_loose_sheet(Path(path), schema, findings), schema, findings)
     if grid:
         cells = CellReader([grid], findings, has_settings=False)
-        cells.calendar = calendar_of(network.settings)
+        cells.calendar = network.calendar
         cells.currency = network.settings.get("currency", "")
         cells.items = names_in(network, "items", "item")
         rows = RowReader(cells, findings).rows(grid)
         check_names(rows, schema, listed_names(network), findings, partner=bool(node_name(network)))
     _tell(findings.listed())
     return rows
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Rows form no cycles, yet the garbage collector would spend much time on them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _sheets(path: Path, findings: Findings) -> dict[str, Sheet]:
@@ -150,7 +165,9 @@ def _check_presence(network: str, sheets: Mapping[str, Sheet], findings: Finding
 def _grid(sheet: Sheet, schema: Schema, findings: Findings) -> Grid | None:
     if sheet.lines:
         return lay_out(sheet, schema, findings)
-    report: Callable[..., None] = findings.fault if schema.required else findings.warning
+    if sheet.style == "frame":  # an empty list of dicts has no header to show
+        return Grid(schema, sheet.style, Place(sheet.source), [], dict.fromkeys(schema.by_name, ()))
+    report = findings.fault if schema.required else findings.warning
     report(Place(sheet.source), "", f"the {schema.name} table is empty, without even a header.")
     return None
 

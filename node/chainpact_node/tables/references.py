@@ -1,5 +1,6 @@
 """Every site and item that a row names must be listed."""
 
+import re
 from collections.abc import Collection, Mapping
 
 from chainpact_node.tables.columns import Schema
@@ -46,13 +47,21 @@ def check_names(
         report = findings.warning if may_be_partners and schema.name == "fixed" else findings.fault
         cells = {row.cells.get(column.name) for row in rows}
         problems = {
-            cell: " ".join(f"{quoted(n)} is not in {home}.{choices.hint(n)}" for n in unknown)
+            cell: " ".join(
+                f"{quoted(n)} is not in {home}.{_hint(n, cell, choices)}" for n in unknown
+            )
             for cell in sorted(filter(None, cells))
             if (unknown := [name for name in _names(cell) if name not in choices])
         }
         for row in rows if problems else ():
             if problem := problems.get(row.cells.get(column.name)):
                 report(row.place, column.name, problem)
+
+
+def _hint(name: str, cell: object, choices: Choices) -> str:
+    if isinstance(cell, tuple) and re.split("[,;]", name)[0].strip() in choices:
+        return " Join several items with |."
+    return choices.hint(name)
 
 
 def _names(cell: str | tuple[str, ...]) -> tuple[str, ...]:

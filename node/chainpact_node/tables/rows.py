@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from chainpact_proto.values import Calendar
+
 
 @dataclass(frozen=True, slots=True)
 class Place:
@@ -36,6 +38,16 @@ class Tables:
 
     settings: dict[str, Any]
     rows: dict[str, list[Row]] = field(default_factory=dict)
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(
+            periods=self.settings.get("periods", 0),
+            start=str(self.settings.get("start", "")),
+            period_length=self.settings.get("period_length", ""),
+            elapsed=self.settings.get("elapsed_periods", 0),
+            frozen=self.settings.get("frozen_periods", 0),
+        )
 
     def __getitem__(self, table: str) -> list[Row]:
         return self.rows.get(table, [])

@@ -232,6 +232,7 @@ _TABLES = (
         _units("quantity", meaning="How much.", required=True),
         _periods("age", meaning="Its age on arrival; less than the shelf life."),
         _money("price", meaning="What the buyer pays the seller."),
+        _name("order", meaning="The accepted quote that the row came from. Planning ignores it."),
     ), notes=(
         "Rows add up. They bind every plan, standing alone included, and a negotiation trades on "
         "top of them. In a whole network, seller and buyer are owners. In a partner's folder they "

@@ -1,6 +1,5 @@
 """The settings table, whose rows are read as the columns of other tables are."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -10,11 +9,10 @@ from chainpact_node.tables.cells import CellReader
 from chainpact_node.tables.decoding import is_code_page
 from chainpact_node.tables.findings import CellError, Findings, UnreadableError, quoted
 from chainpact_node.tables.layout import Grid
-from chainpact_node.tables.rows import Place
+from chainpact_node.tables.rows import Place, Tables
 from chainpact_node.tables.schema import FORMAT_VERSION, SETTINGS
 from chainpact_node.tables.spelling import Choices, folded, slip_for, words
 from chainpact_node.tables.vocabulary import LABEL_WORDS, NOTE_WORDS
-from chainpact_proto.values import Calendar
 
 _ABOUT_THE_FILES = ("decimal_mark", "date_order", "encoding")
 _LAST_START = date(2999, 12, 31)
@@ -70,14 +68,9 @@ def read_settings(grid: Grid, reader: CellReader, findings: Findings) -> dict[st
         message = "`start` needs the setting `period_length` too: day, week or month."
         findings.fault(places["start"], "setting", message)
     elif all(name in settings for name in ("start", "period_length") if name in places):
-        reader.calendar = calendar_of(settings)
+        reader.calendar = Tables(settings).calendar
     reader.currency = settings.get("currency", "")
     return {name: value for name, value in settings.items() if name not in _ABOUT_THE_FILES}
-
-
-def calendar_of(settings: Mapping[str, Any]) -> Calendar:
-    start, length = str(settings.get("start", "")), settings.get("period_length", "")
-    return Calendar(settings.get("periods", 0), start, length)
 
 
 def _check_value(name: str, value: Any, place: Place) -> None:

@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from enum import Enum
+from itertools import pairwise
 from typing import TypeAlias
 
 from chainpact_node.tables.columns import Schema
 from chainpact_node.tables.findings import Findings, quoted
 from chainpact_node.tables.rows import Place
 from chainpact_node.tables.schema import FILES
-from chainpact_node.tables.spelling import folded, slip_for, words
-from chainpact_node.tables.vocabulary import NOTE_WORDS, TABLE_SYNONYMS
+from chainpact_node.tables.spelling import folded, slips_for, words
+from chainpact_node.tables.vocabulary import OTHER_FILES, TABLE_SYNONYMS
 
 
 class Unusable(Enum):
@@ -66,43 +67,47 @@ def choose_tables(
             message = f"{chosen[table]} holds the {table} table too. Keep one of them."
             findings.fault(Place(source), "", message)
     for source, title in titles.items():
-        if not table_named(title) and not _is_set_aside(title):
-            meant = _meant_by_title(title) or _meant_by_header(top_of(source))
-            _report_stray(Place(source), title, meant, chosen, findings)
+        is_set_aside = title.startswith(("_", "#")) or OTHER_FILES.intersection(words(title))
+        if not table_named(title) and not is_set_aside and (top := top_of(source)):
+            _judge_stray(Place(source), title, top, chosen, findings)
     return chosen
 
 
-def _is_set_aside(title: str) -> bool:
-    return title.startswith(("_", "#")) or not NOTE_WORDS.isdisjoint(words(title))
-
-
-def _meant_by_title(title: str) -> list[str]:
-    if table := TABLE_SYNONYMS.get(folded(title)) or slip_for(title, FILES):
-        return [table]
-    return [table for word in words(title) if (table := table_named(word))]
-
-
-def _meant_by_header(top: list[Line]) -> list[str]:
-    """The tables that fit the header best, if it names more columns than a mere list would."""
-    fit = {
-        table: max((known_columns(cells, schema) for _, cells in top), default=0)
-        for table, schema in FILES.items()
-    }
-    best = max(fit.values())
-    return [t for t in FILES if fit[t] == best >= min(3, len(FILES[t].columns))]
-
-
-def _report_stray(
-    place: Place, title: str, meant: list[str], chosen: Mapping[str, str], findings: Findings
+def _judge_stray(
+    place: Place, title: str, top: list[Line], chosen: Mapping[str, str], findings: Findings
 ) -> None:
+    variants = [table for table in FILES if folded(table) in _stems(title)]
+    slips = [] if variants else slips_for(title, FILES)
+    synonym = TABLE_SYNONYMS.get(folded(title))
+    meant = variants or slips or ([synonym] if synonym else _meant_by_header(top))
+    rival = next((table for table in meant if table in chosen), None)
     if not meant:
         findings.notice(place, "", "not a table, so it is not read.")
-    elif rival := next((table for table in meant if table in chosen), None):
+    elif rival and not slips:
         findings.warning(place, "", f"not read: the {rival} table is {chosen[rival]}.")
     else:
+        lacking = [table for table in meant if table not in chosen] or meant
         findings.fault(
             place,
             "",
-            f"there is no table {quoted(title)}. Did you mean {' or '.join(map(quoted, meant))}? "
+            f"there is no table {quoted(title)}. Did you mean {' or '.join(map(quoted, lacking))}? "
             "If it is not part of the network, start its name with _.",
         )
+
+
+def _stems(title: str) -> set[str]:
+    """What may be left of `demand (2)` or `old end values` without the extra words."""
+    parts = [word.rstrip("0123456789") for word in words(title)]
+    return {*parts, *map("".join, pairwise(parts))}
+
+
+def _meant_by_header(top: list[Line]) -> list[str]:
+    """The tables that fit a header best, if they explain most of it."""
+
+    def fit(schema: Schema, cells: list[Raw]) -> int:
+        known = known_columns(cells, schema)
+        enough = max(min(3, len(schema.columns)), 0.75 * (len(cells) - cells.count("")))
+        return known if known >= enough else 0
+
+    fits = {table: max(fit(schema, cells) for _, cells in top) for table, schema in FILES.items()}
+    return [table for table in FILES if fits[table] == max(fits.values()) > 0]

@@ -27,11 +27,15 @@ def folded(text: object) -> str:
 
 def slip_for(text: object, choices: Collection[str]) -> str | None:
     """The choice of which the text is a slip of the fingers, if it is one."""
+    return next(iter(slips_for(text, choices)), None)
+
+
+def slips_for(text: object, choices: Collection[str]) -> list[str]:
     by_folded, written = {folded(choice): choice for choice in choices}, folded(text)
-    matches = get_close_matches(written, by_folded, 1, _SLIP) or [
+    matches = get_close_matches(written, by_folded, 3, _SLIP) or [
         choice for choice in by_folded if sorted(choice) == sorted(written)
     ]
-    return by_folded[matches[0]] if matches else None
+    return [by_folded[match] for match in matches]
 
 
 class Choices:

@@ -10,6 +10,7 @@ from chainpact_node.tables.grouping import by_key, inheriting, names_in
 from chainpact_node.tables.rows import Row, Tables
 from chainpact_node.tables.schema import NO_LIMIT, TABLES
 from chainpact_node.tables.spelling import Choices, folded
+from chainpact_node.tables.supply import warn_of_unreachable_demand
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _RUN_COSTS = ("unit_cost", "setup_cost")
@@ -32,6 +33,7 @@ def warn_of_suspects(tables: Tables, findings: Findings) -> None:
         _fixed,
         _free_items,
         _worthless_demand,
+        warn_of_unreachable_demand,
         _impossible_options,
         _lines,
         _crews,
@@ -137,7 +139,12 @@ def _links_without_lanes(tables: Tables, findings: Findings) -> None:
 
 def _scale(tables: Tables, findings: Findings) -> None:
     for table, schema in TABLES.items():
-        numeric = [column for column in schema.columns if column.kind is Kind.NUMBER]
+        used = set().union(*(row.cells for row in tables[table]))
+        numeric = [
+            column
+            for column in schema.columns
+            if column.kind is Kind.NUMBER and column.name in used
+        ]
         for row in tables[table]:
             for column in numeric:
                 value = row.cells.get(column.name)

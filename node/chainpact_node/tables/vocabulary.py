@@ -19,6 +19,9 @@ NOTE_WORDS = _set(
 )
 """In any name, these mark the user's own notes."""
 
+OTHER_FILES = NOTE_WORDS | _set("plans scenario scenarios exceptions results license")
+"""These mark a file or sheet that is no table, however much it may look like one."""
+
 LABEL_WORDS = _set(
     "id no nr number code ref reference name label index row unnamed source status version "
     "author contact phone zip postcode address latitude longitude lat lon lng ean gtin barcode "

@@ -1,0 +1,72 @@
+"""A small working network to start from: a mill, and a bakery that could buy its flour."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from chainpact_node.tables import tables_from_frames, write_tables
+from chainpact_proto.errors import InputError
+
+_STARTER: dict[str, Any] = {
+    "settings": {"periods": 6, "currency": "EUR", "start": "2027-01-04", "period_length": "week"},
+    "sites": [
+        {"site": "Mill", "owner": "Valley Milling", "capacity": 5000},
+        {"site": "Bakery", "owner": "Town Bakers", "capacity": 2500},
+    ],
+    "items": [
+        {"item": "wheat", "weight": 1},
+        {"item": "flour", "weight": 1},
+        {"item": "bread", "volume": 2, "shelf_life": 1},
+    ],
+    "storage": [
+        {"site": "Mill", "item": "flour", "holding_cost": 0.01},
+        {"site": "Bakery", "item": "flour", "holding_cost": 0.02},
+    ],
+    "bom": [
+        {"item": "flour", "component": "wheat", "quantity": 1.25},
+        {"item": "bread", "component": "flour", "quantity": 0.5},
+    ],
+    "production": [
+        {"site": "Mill", "item": "flour", "capacity": 4000, "unit_cost": 0.05, "setup_cost": 80},
+        {
+            "site": "Bakery",
+            "item": "bread",
+            "unit_cost": 0.6,
+            "line": "oven",
+            "hours_per_unit": 0.02,
+        },
+    ],
+    "lines": [{"site": "Bakery", "line": "oven", "hours": 60}],
+    "lanes": [
+        {"origin": "Mill", "destination": "Bakery", "items": "flour", "lead_time": 1}
+        | {"truck_cost": 90, "truck_weight": 3000},
+    ],
+    "purchases": [
+        {"site": "Mill", "item": "wheat", "supplier": "farms", "price": 0.24},
+        {"site": "Bakery", "item": "flour", "supplier": "wholesaler", "price": 0.8},
+    ],
+    "demand": [
+        {"site": "Mill", "item": "flour", "quantity": 1000, "price": 0.55},
+        {"site": "Bakery", "item": "bread", "quantity": 2000, "price": 2.2},
+        {"site": "Bakery", "item": "bread", "period": 4, "quantity": 2800},
+    ],
+    "stock": [{"site": "Bakery", "item": "flour", "quantity": 600}],
+}
+
+
+def init(path: str | PathLike[str]) -> Path:
+    """Write a starter network: a workbook if the path ends in .xlsx, or else a folder of CSV.
+
+    It has every table and column, most of them empty. Nothing is ever overwritten.
+    """
+    path = Path(path)
+    if path.suffix.lower() in (".xls", ".xlsm", ".ods", ".csv"):
+        raise InputError(f"{path}: name a folder, or a workbook that ends in .xlsx.")
+    if path.exists() and not (path.is_dir() and _is_empty(path)):
+        raise InputError(f"{path} exists already. Name a new workbook, or a new or empty folder.")
+    write_tables(tables_from_frames(_STARTER), path, template=True)
+    return path
+
+
+def _is_empty(folder: Path) -> bool:
+    return all(entry.name.startswith(".") for entry in folder.iterdir())
