@@ -14,6 +14,7 @@ from chainpact_node.advancing.advance import Advanced, advance_tables
 from chainpact_node.advancing.events import EXCEPTIONS
 from chainpact_node.advancing.plan_files import read_plan
 from chainpact_node.resolve import resolve
+from chainpact_node.serving.folder import WORKBOOK
 from chainpact_node.tables import Tables, read_table, write_tables
 from chainpact_node.tables.csv_files import read_folder
 from chainpact_node.tables.findings import Findings
@@ -46,8 +47,11 @@ def advance(
     home = Path(network) if isinstance(network, str | PathLike) else None
     if out is not None and Path(out).exists() and not _is_empty_folder(Path(out)):
         raise InputError(f"{out} exists. Name a new place, or leave out --out to advance in place.")
+    result_home = home
+    if home and (home / WORKBOOK).is_file():
+        network = home = home / WORKBOOK
     tables = load(network)
-    result = _plan_of(home, plan)
+    result = _plan_of(result_home, plan)
     _check_unused(result, tables, home)
     rows = read_table(exceptions, EXCEPTIONS, tables) if exceptions else []
     decisions, prices = read_plan(resolve(tables), result.tables)

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
 from statistics import fmean
+from typing import Any
 
 import networkx as nx
 
@@ -31,6 +32,7 @@ COVER = 3
 # Firm demand is served at up to this multiple of its usual cost.
 _FIRM_WORTH = 5.0
 _SMALL = 1e-6
+_OUTSIDE = ("", "")
 
 
 def with_end_values(window: Network, ahead: Network) -> Network:
@@ -44,16 +46,16 @@ def with_end_values(window: Network, ahead: Network) -> Network:
 
 def chain_depth(network: Network) -> int:
     """The most periods from a purchase or a run to the sale that it leads to."""
-    steps: nx.DiGraph[object] = nx.DiGraph()
+    steps: nx.DiGraph[SiteItem] = nx.DiGraph()
 
-    def step(start: object, end: SiteItem, periods: ByPeriod) -> None:  # type: ignore[type-arg]
+    def step(start: SiteItem, end: SiteItem, periods: ByPeriod[Any]) -> None:
         known = steps.get_edge_data(start, end, {"weight": 0})["weight"]
         steps.add_edge(start, end, weight=max(known, *(t.lead_time for t in periods.values())))
 
     for key, orders in network.purchases.items():
-        step("outside", (key.site, key.item), orders)
+        step(_OUTSIDE, (key.site, key.item), orders)
     for (site, item), runs in network.production.items():
-        for start in [(site, part) for part in network.recipe(site, item)] or ["outside"]:
+        for start in [(site, part) for part in network.recipe(site, item)] or [_OUTSIDE]:
             step(start, (site, item), runs)
     for lane, items in cargo(network).items():
         for item in items:
@@ -63,7 +65,7 @@ def chain_depth(network: Network) -> int:
     loops = nx.condensation(steps)
     depth: dict[int, int] = {}
     for loop in nx.topological_sort(loops):
-        entries = list(steps.in_edges(loops.nodes[loop]["members"], data="weight"))
+        entries: list[Any] = list(steps.in_edges(loops.nodes[loop]["members"], data="weight"))
         origins = [(loops.graph["mapping"][start], lead_time) for start, _, lead_time in entries]
         depth[loop] = max((depth[o] + t for o, t in origins if o != loop), default=0)
         depth[loop] += max((t for o, t in origins if o == loop), default=0)
@@ -79,16 +81,7 @@ def _carried_on(ahead: Network, last: int) -> Network:
         for place, periods in network.demand.items()
         if min(periods) <= last
     }
-    return replace(
-        network,
-        demand=demand,
-        firm_trades=(),
-        fixed=tuple(replace(r, min=0.0) for r in network.fixed if r.decision != "stock"),
-        storage={
-            place: {period: replace(terms, min_stock=0.0) for period, terms in periods.items()}
-            for place, periods in network.storage.items()
-        },
-    )
+    return replace(network, demand=demand, firm_trades=())
 
 
 def _average_beyond(periods: ByPeriod[Demand], last: int, firm_price: float) -> ByPeriod[Demand]:
@@ -171,11 +164,7 @@ class _Outlook:
 
 def _relaxed(network: Network) -> tuple[Plan, dict[tuple[str, str, int], float]]:
     """The linear plan, and the valuation of each item by site and period."""
-    roomy = {
-        site: {period: replace(terms, capacity=inf) for period, terms in periods.items()}
-        for site, periods in network.sites.items()
-    }
-    for candidate in (network, replace(network, sites=roomy)):
+    for candidate in _ever_easier(network):
         model = build_model(candidate)
         relaxation = Relaxation(model.milp.tightened())
         if len(model.milp.gains) and relaxation.solve() is not None:
@@ -186,3 +175,19 @@ def _relaxed(network: Network) -> tuple[Plan, dict[tuple[str, str, int], float]]
                     valuations[key] = max(-float(dual), valuations.get(key, 0.0))
             return model.plan(relaxation.values()), valuations
     return Plan(), {}
+
+
+def _ever_easier(network: Network) -> Iterator[Network]:
+    """The network, then without its minimums, and then without limits on stock either."""
+    yield network
+    storage = {
+        place: {period: replace(terms, min_stock=0.0) for period, terms in periods.items()}
+        for place, periods in network.storage.items()
+    }
+    fixed = tuple(replace(rule, min=0.0) for rule in network.fixed if rule.decision != "stock")
+    yield (network := replace(network, storage=storage, fixed=fixed))
+    sites = {
+        site: {period: replace(terms, capacity=inf) for period, terms in periods.items()}
+        for site, periods in network.sites.items()
+    }
+    yield replace(network, sites=sites)

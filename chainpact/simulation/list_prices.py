@@ -1,9 +1,8 @@
 """What each item usually costs at each site, with setups, orders and trucks spread over lots."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from math import inf
 from statistics import median
-from typing import Any
 
 from chainpact_node.ceilings import Ceilings
 from chainpact_node.network import Lane, Network, SiteItem
@@ -37,7 +36,7 @@ def _ways(network: Network) -> Iterator[tuple[SiteItem, float, Mapping[SiteItem,
         lot = min(max(wanted, least), most)
         return cost / lot if lot > 0 else 0.0
 
-    def usual(costs: Any) -> float:
+    def usual(costs: Iterable[float]) -> float:
         return float(median(costs))
 
     for key, orders in network.purchases.items():

@@ -1,9 +1,9 @@
 """The ways in which owners can arrive at a plan for a whole network."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
+from chainpact.federating import merged
 from chainpact.simulation.effort import Effort, best_plan
 from chainpact.simulation.tabling import tables_of
 from chainpact.splitting import split_tables
@@ -41,14 +41,3 @@ def standalone(network: Network, effort: Effort) -> Planned:
 
 def owners_networks(network: Network) -> dict[str, Network]:
     return {owner: resolve(part) for owner, part in split_tables(tables_of(network)).items()}
-
-
-def merged(plans: Iterable[Plan]) -> Plan:
-    """Owners' plans as one. What they trade is among the sellers' shipments."""
-    decisions: dict[str, dict[Any, float]] = {
-        f.name: {} for f in fields(Plan) if f.name not in ("trades", "profit")
-    }
-    for plan in plans:
-        for name, quantities in decisions.items():
-            quantities |= getattr(plan, name)
-    return replace(Plan(), **decisions)  # type: ignore[arg-type]

@@ -7,10 +7,11 @@ from math import inf
 from time import monotonic
 from typing import NamedTuple
 
+from chainpact.federating import merged
 from chainpact.simulation.draws import World
 from chainpact.simulation.effort import Effort
 from chainpact.simulation.end_values import with_end_values
-from chainpact.simulation.policies import Planned, Policy, merged
+from chainpact.simulation.policies import Planned, Policy
 from chainpact.simulation.stepping import Holdup, Period, as_plan, live_through
 from chainpact.simulation.window import cut_window, first_periods, in_time
 from chainpact_node.advancing.carrying_out import Action, due, planned_actions

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import networkx as nx
 from pyomo.core import ConstraintList
 
+from chainpact.federating import merged
 from chainpact.simulation.effort import Effort, best_plan
 from chainpact.simulation.list_prices import list_prices
-from chainpact.simulation.policies import Planned, merged, owners_networks, standalone
+from chainpact.simulation.policies import Planned, owners_networks, standalone
 from chainpact_node.advancing.carrying_out import NEGLIGIBLE, exceeds
 from chainpact_node.advancing.misses import misses_of
 from chainpact_node.model import Markets, PlanningModel

@@ -33,7 +33,7 @@ def unmet_demand(
     network: Network, plan: Plan, done: Done, actual: Mapping[SiteItem, float] | None = None
 ) -> dict[Cohort, float]:
     """Customers are served as the plan says or, where it went otherwise, longest waiting first."""
-    unmet = {}
+    unmet: dict[Cohort, float] = {}
     for (site, item), cohorts in open_demand(network, actual).items():
         sold = done.sold(site, item)
         left = {waited: plan.unmet.get((site, item, 1, waited), 0.0) for waited in cohorts}

@@ -24,8 +24,7 @@ Trades: TypeAlias = dict[Market, float]
 
 
 def market_of(row: Row) -> Market:
-    cells = row.cells
-    return Market(*(cells[column] for column in Market._fields[:-1]), cells.get("age", 0))
+    return Market(**{c: row.cells[c] for c in Market._fields if c in row.cells})
 
 
 def deliveries(network: Network, actions: Mapping[Action, float], period: int = 1) -> Trades:

@@ -33,34 +33,31 @@ def read_plan(network: Network, tables: Mapping[str, Table]) -> tuple[Plan, dict
             totals[tuple(cells)] += quantity
         return dict(totals)
 
-    def keeps(item: str) -> bool:
-        return item not in network.items or network.items[item].shelf_life is None
-
-    shipped = read("shipments", "origin destination mode item period")
-    shipments = {(*key, 0): quantity for key, quantity in shipped.items() if keeps(key[3])}
-    lots = {
-        decision: {(*k, 0): q for k, q in read(name, "site item period").items() if keeps(k[1])}
-        for decision, name in (("stock", "stock"), ("dispose", "disposals"))
-    }
     aged = read("ages", "decision site destination mode item period age")
-    for (decision, site, destination, mode, *lot), quantity in aged.items():
-        if decision == "ship":
-            shipments[site, destination, mode, *lot] = quantity
-        elif decision in lots:
-            lots[decision][site, *lot] = quantity
+
+    def by_age(name: str, key: str, decision: str) -> dict[Any, float]:
+        """The plain files add up all ages, which `ages` gives for whatever has a shelf life."""
+        lots = {
+            (site, *((destination, mode) if decision == "ship" else ()), *lot): quantity
+            for (which, site, destination, mode, *lot), quantity in aged.items()
+            if which == decision
+        }
+        with_ages = {lot[:-1] for lot in lots}
+        return lots | {(*k, 0): q for k, q in read(name, key).items() if k not in with_ages}
+
     prices = {
         Market(*cells): price
         for *cells, price in _rows(tables, "trades", [*Market._fields, "price"])
     }
     plan = Plan(
         production=read("production", "site item period"),
-        shipments=shipments,
+        shipments=by_age("shipments", "origin destination mode item period", "ship"),
         trucks=read("trucks", "origin destination mode period", "trucks"),
         purchases=read("purchases", "site item supplier min_quantity period"),
         sales=read("sales", "site item period"),
         unmet=read("backlog", "site item period waited"),
-        stock=lots["stock"],
-        disposals=lots["dispose"],
+        stock=by_age("stock", "site item period", "stock"),
+        disposals=by_age("disposals", "site item period", "dispose"),
         trades=_own_trades(network, read("trades", " ".join(Market._fields))),
     )
     return plan, prices
