@@ -47,7 +47,7 @@ def coordinate(
         out: the folder for the ledger, and for a result of what the coordinator knows.
         time_limit: seconds for everything but waiting for partners' approval. The default is
             60, or no limit if `rounds` is given.
-        rounds: the most rounds.
+        rounds: the most rounds of one negotiation. A failure may bring another.
         seed: varies the search.
         fresh: give up an unfinished run instead of resuming it.
         progress: called after every round.

@@ -84,8 +84,10 @@ class RunRecord:
             self.update("deals SET state = 'void'", "state = 'found'")
             self.update("deals SET state = 'aborted'", "state = 'proposed'")
 
-    def last_round(self) -> int:
-        return int(self.select("coalesce(max(round), 0) FROM rounds")[0][0])
+    def last_round(self) -> tuple[int, float]:
+        """Its number and its mismatch."""
+        last = self.select("round, mismatch FROM rounds", "true ORDER BY rowid DESC LIMIT 1")
+        return last[0] if last else (0, 0.0)
 
     def lead_times(self) -> list[LeadTime]:
         """As the last round of the survey left them."""

@@ -84,7 +84,6 @@ class Bargaining:
         options = replace(
             options,
             seconds=None if seconds == inf else max(seconds, 0.01),
-            rounds=options.rounds and max(1, options.rounds - minutes.latest.round),
             resume=minutes.best,
         )
 

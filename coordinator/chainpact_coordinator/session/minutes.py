@@ -19,9 +19,8 @@ class Minutes(Observer):
     def __init__(self, record: RunRecord, watcher: Observer) -> None:
         self._record, self._recorder, self._watcher = record, Recorder(record), watcher
         self.best = record.best_deal()
-        self.latest = Progress(record.last_round(), "starting", 1.0, None, None)
-        if self.best:
-            self.latest = replace(self.latest, best_gain=self.best.gain)
+        round, mismatch = record.last_round()
+        self.latest = Progress(round, "starting", mismatch, self.best and self.best.gain, None)
         self._earlier_rounds = self.latest.round
         self.surveyed: Sequence[LeadTime] = ()
         self._posting_due = 0.0

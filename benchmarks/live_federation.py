@@ -1,0 +1,118 @@
+"""A tiny federation of real processes on loopback, with the means to break each part of it."""
+
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+from chainpact.federation_folder import free_addresses, split
+from chainpact_coordinator.federation_file import FILE_NAME, read_federation
+from chainpact_coordinator.ledger import FILE_NAME as LEDGER
+from chainpact_coordinator.ledger import bulletin
+from chainpact_node.serving.config import write_config
+from chainpact_node.tables import Tables, write_tables
+from chainpact_proto.status import RunStatus
+from tests.networks import tables
+from tests.wire.support import NodeProcess, Relay
+
+DIALS_IN = "mill"
+
+
+def bread_chain() -> Tables:
+    """Farm, mill and bakery. Each can do without the others, dearly, and may do nothing at all."""
+    return tables(
+        4,
+        {"currency": "EUR"},
+        sites=[{"site": o, "owner": o, "holding_cost": 0.2} for o in ("farm", "mill", "bakery")],
+        bom=[
+            {"item": "flour", "component": "wheat", "quantity": 1.25},
+            {"item": "bread", "component": "flour", "quantity": 0.5},
+        ],
+        production=[
+            {"site": "farm", "item": "wheat", "unit_cost": 1.0, "setup_cost": 30.0},
+            {"site": "mill", "item": "flour", "unit_cost": 0.5, "setup_cost": 20.0},
+            {"site": "bakery", "item": "bread", "unit_cost": 1.0, "capacity": 120.0},
+        ],
+        lanes=[
+            {"origin": "farm", "destination": "mill", "items": ("wheat",), "lead_time": 1},
+            {"origin": "mill", "destination": "bakery", "items": ("flour",), "unit_cost": 0.1},
+        ],
+        purchases=[
+            {"site": "mill", "item": "wheat", "price": 3.0},
+            {"site": "bakery", "item": "flour", "price": 7.0},
+        ],
+        demand=[{"site": "bakery", "item": "bread", "quantity": 100.0, "price": 6.0}],
+    )
+
+
+class LiveFederation:
+    """Every node's connection passes through a relay. One node dials in, and the rest listen."""
+
+    def __init__(self, root: Path, patience: float) -> None:
+        self.root, self.out = root, root / "deal"
+        self.ledger = self.out / LEDGER
+        self.network = root / "network"
+        write_tables(bread_chain(), self.network)
+        self.folders = split(self.network, root / "federation")
+        self.file = root / "federation" / FILE_NAME
+        self.nodes: dict[str, NodeProcess] = {}
+        self.coordinator: subprocess.Popen[bytes] | None = None
+        self._cleanup = ExitStack()
+        self._starts = 0
+        targets = dict(read_federation(self.file).addresses)
+        self._listen = targets[DIALS_IN] = free_addresses(1)[0]
+        self.relays = {node: Relay(target) for node, target in targets.items()}
+        write_config(self.folders[DIALS_IN], coordinator=self.relays[DIALS_IN].address)
+        self.configure(patience)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+        for relay in self.relays.values():
+            relay.close()
+
+    def configure(self, patience: float, *settings: str, required: Iterable[str] = ()) -> None:
+        lines = [f'listen = "{self._listen}"', f"patience = {patience}", *settings]
+        for node, relay in self.relays.items():
+            lines += [f"[nodes.{node}]", f"required = {str(node in required).lower()}"]
+            lines += [] if node == DIALS_IN else [f'address = "{relay.address}"']
+        self.file.write_text("\n".join(lines), encoding="utf-8")
+
+    def start_node(self, node: str) -> None:
+        self.nodes[node] = NodeProcess(self.folders[node], self._new_log(node))
+        self._cleanup.callback(self.nodes[node].kill)
+
+    def heal(self) -> None:
+        """Have every node running."""
+        for node in self.folders:
+            if node in self.nodes and self.nodes[node].process.poll() is None:
+                os.kill(self.nodes[node].process.pid, signal.SIGCONT)
+            else:
+                self.start_node(node)
+        for running in self.nodes.values():
+            running.logged("started")
+
+    def start_coordinator(self, *options: object) -> subprocess.Popen[bytes]:
+        bulletin.take_down(self.ledger)
+        command = [sys.executable, "-m", "chainpact", "coordinate", self.file, "--out", self.out]
+        self.log = self._new_log("coordinator")
+        with self.log.open("w") as log:
+            process = subprocess.Popen([*command, *map(str, options)], stdout=log, stderr=log)
+        self._cleanup.callback(process.wait)
+        self._cleanup.callback(process.kill)
+        self.coordinator = process
+        return process
+
+    def posted(self) -> RunStatus:
+        """What `chainpact status` would say of the run under way."""
+        return bulletin.posted(self.ledger) or RunStatus()
+
+    def _new_log(self, name: str) -> Path:
+        self._starts += 1
+        return self.root / f"{self._starts:04}-{name}.log"
