@@ -1,0 +1,101 @@
+"""The steps of `quote`: reach the nodes, enquire, write the offers, and accept one."""
+
+import os
+import secrets
+from collections.abc import Mapping
+from dataclasses import replace
+from math import inf
+from os import PathLike
+from pathlib import Path
+from time import monotonic
+
+from chainpact.limits import Limits
+from chainpact.loading import Source
+from chainpact.quoting.deals import TRADES, agreed_trades
+from chainpact.quoting.question import Question
+from chainpact.quoting.quotes import Quotes
+from chainpact.quoting.venues import Venue, venue_for
+from chainpact_coordinator.quoting import enquire
+from chainpact_coordinator.rolling import honour
+from chainpact_coordinator.session.attendance import Attendance
+from chainpact_node.rules import Rules
+from chainpact_node.tables.sheets import WORKBOOK_SUFFIXES, table_named
+from chainpact_proto.errors import InfeasibleError, InputError, OutOfTimeError
+from chainpact_proto.values import Market
+
+_SECONDS_TO_FINISH = 0.5
+# Nodes get this long even if starting them used up the time limit.
+_LEAST_SECONDS = 1.0
+_HONOURING_SHARE = 0.05
+
+
+def ask(
+    source: Source,
+    question: Question,
+    deal: str | PathLike[str] | None,
+    out: str | PathLike[str] | None,
+    limits: Limits,
+    rules: Rules | str | PathLike[str] | None,
+) -> Quotes:
+    if out is not None:
+        _check_out(Path(out), source, deal)
+    with venue_for(source, question, rules, limits.began + limits.seconds) as venue:
+        agreed = {} if deal is None else agreed_trades(Path(deal), venue.descriptions)
+        quotes = _gather(venue, question, agreed, limits)
+        if out is not None:
+            quotes.write(out)
+        if question.accept and quotes.offers:
+            quotes = _accept(venue, question, quotes, agreed)
+        return replace(quotes, notes=[*quotes.notes, *venue.notes])
+
+
+def _gather(
+    venue: Venue, question: Question, agreed: Mapping[Market, float], limits: Limits
+) -> Quotes:
+    enquiry = question.enquiry(venue.descriptions)
+    first = next(iter(venue.descriptions.values()))
+    if not enquiry.links:
+        who = f"{question.seller} has no" if question.seller else "No other owner has a"
+        advice = f"{who} lane that can bring {question.item} to {question.site}."
+        return Quotes(offers=[], advice=[advice], currency=first.currency)
+    end = monotonic() + max(limits.left - _SECONDS_TO_FINISH, _LEAST_SECONDS)
+    partners = Attendance(venue.partners, end)
+    with partners.cut_off_when(lambda: monotonic() > end):
+        if first.calendar.elapsed:
+            seconds = 0.0 if end == inf else _HONOURING_SHARE * (end - monotonic())
+            honour(partners, venue.descriptions, seconds=seconds)
+        answer = enquire(partners, venue.descriptions, enquiry, agreed, end - monotonic())
+    if not answer.offers and not answer.complete:
+        raise OutOfTimeError(" ".join(["no offer was found.", *answer.advice, *answer.notes]))
+    return Quotes(
+        offers=answer.offers, advice=answer.advice, notes=answer.notes, currency=first.currency
+    )
+
+
+def _accept(
+    venue: Venue, question: Question, quotes: Quotes, agreed: Mapping[Market, float]
+) -> Quotes:
+    offer = quotes.cheapest if question.accept == "cheapest" else quotes.quickest
+    assert offer is not None
+    if question.max_cost is not None and round(offer.cost, 2) > question.max_cost:
+        raise InfeasibleError(
+            f"the {question.accept} offer costs {offer.cost:,.2f}, which is more than "
+            f"{question.max_cost:,.2f}, so it was not accepted"
+        )
+    order = f"order-{secrets.token_hex(4)}"
+    venue.accept(order, offer.deliveries, agreed)
+    return replace(quotes, accepted=offer, order=order)
+
+
+def _check_out(out: Path, source: Source, deal: str | PathLike[str] | None) -> None:
+    """Refuse now, before any time goes into solving, a file that must not or cannot be written."""
+    target = out.resolve()
+    if target.is_dir() or target.suffix.lower() in (*WORKBOOK_SUFFIXES, ".toml"):
+        raise InputError(f"the offers cannot go to {out}. Name a CSV file, such as quotes.csv.")
+    network = Path(source).resolve() if isinstance(source, str | PathLike) else None
+    is_table = target.parent == network and table_named(target.stem)
+    if is_table or (deal is not None and target == Path(deal, TRADES).resolve()):
+        raise InputError(f"{out} is part of the input. Choose another name, such as quotes.csv.")
+    nearest = next(place for place in (target, *target.parents) if place.exists())
+    if not os.access(nearest, os.W_OK) or not (nearest == target or nearest.is_dir()):
+        raise InputError(f"cannot write to {out}. Choose another place.")

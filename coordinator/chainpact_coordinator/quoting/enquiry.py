@@ -1,0 +1,227 @@
+"""Every seller's offer for every period, or else what would work instead."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from math import ceil, floor, inf, isclose
+from time import monotonic
+
+from chainpact_coordinator.negotiation.outcome import Options
+from chainpact_coordinator.negotiation.survey import LinkKey, survey
+from chainpact_coordinator.partners import Partners
+from chainpact_coordinator.quoting.sellers import Sellers, Want
+from chainpact_coordinator.quoting.sourcing import Filling, Sourcing
+from chainpact_coordinator.rolling import following
+from chainpact_proto.deal import Trade
+from chainpact_proto.errors import OutOfTimeError
+from chainpact_proto.values import Description, Market
+
+# The rest goes to cheaper inputs and unfinished solves, or to advice.
+FIRST_PASS_SHARE = 0.5
+_DECIMALS = 6
+
+
+@dataclass(frozen=True)
+class Enquiry:
+    links: Sequence[LinkKey]  # one for each seller to ask, all to the same site and item
+    quantity: float
+    periods: range
+
+
+@dataclass(frozen=True)
+class Offer:
+    """What one seller would lose, with its suppliers, by delivering in one period."""
+
+    seller: str
+    period: int
+    quantity: float
+    cost: float
+    own_cost: float  # the seller's part of the cost
+    age: int  # on arrival, of the oldest units
+    proven: bool  # false: a solve was cut short, so the cost is an estimate
+    deliveries: tuple[Trade, ...]  # the inputs' and then its own, priced to cover each seller
+
+    @property
+    def lead_time(self) -> int:
+        return self.period - 1
+
+    @property
+    def unit_cost(self) -> float:
+        return self.cost / self.quantity
+
+    @property
+    def suppliers(self) -> list[str]:
+        return sorted({trade.seller for trade in self.deliveries} - {self.seller})
+
+
+@dataclass(frozen=True)
+class Answer:
+    offers: Sequence[Offer]  # by period, then by cost
+    advice: Sequence[str]  # if there is no offer: what would work
+    notes: Sequence[str]
+    complete: bool  # false: for want of time, some seller may have been passed over
+
+
+def enquire(
+    partners: Partners,
+    descriptions: Mapping[str, Description],
+    enquiry: Enquiry,
+    agreed: Mapping[Market, float],
+    seconds: float | None = None,
+) -> Answer:
+    """Ask on top of the `agreed` trades, which stay firm."""
+    deadline = monotonic() + (inf if seconds is None else seconds)
+    return _Canvass(partners, descriptions, enquiry, agreed, deadline).run()
+
+
+class _Canvass:
+    def __init__(
+        self,
+        partners: Partners,
+        descriptions: Mapping[str, Description],
+        enquiry: Enquiry,
+        agreed: Mapping[Market, float],
+        deadline: float,
+    ) -> None:
+        self.descriptions, self.enquiry, self.deadline = descriptions, enquiry, deadline
+        calendar = next(iter(descriptions.values())).calendar
+        self.horizon = calendar.periods
+        self.frozen = following(Options(), calendar, None).frozen_until
+        outlooks = survey(partners, descriptions).offers
+        self.periods = {
+            link: sorted({period for period in outlooks[link].periods if period > self.frozen})
+            for link in enquiry.links
+        }
+        self.sellers = Sellers(partners, descriptions, agreed, deadline)
+        self.sourcing = Sourcing(self.sellers, outlooks, self.frozen)
+        self.offers: dict[Want, Offer] = {}
+        self.doubtful = {
+            Want(link, period, enquiry.quantity)
+            for link, periods in self.periods.items()
+            for period in periods
+            if period in enquiry.periods
+        }
+
+    def run(self) -> Answer:
+        advice: list[str] = []
+        with suppress(OutOfTimeError):
+            self.sellers.introduce([link.seller for link, due in self.periods.items() if due])
+            self._pass(self.doubtful, FIRST_PASS_SHARE)
+            self.sourcing.search_for_cheaper()
+            rough = {w for w, offer in self.offers.items() if offer.suppliers or not offer.proven}
+            self._pass(self.doubtful | rough, 1.0 if self.offers else FIRST_PASS_SHARE)
+            for link in () if self.offers else self.periods:
+                advice.extend(self._advice(link))
+        offers = sorted(self.offers.values(), key=lambda o: (o.period, o.cost, o.seller))
+        return Answer(offers, advice, list(self._notes()), not self.doubtful)
+
+    def _pass(self, wants: set[Want], share: float) -> None:
+        end = self._after(share)
+        queue = sorted(wants, key=lambda want: (want.period, want.link))
+        for done, want in enumerate(queue):
+            now = monotonic()
+            filling = self.sourcing.fill(want, now + (end - now) / (len(queue) - done))
+            if filling or not self.sourcing.doubtful:
+                self.doubtful.discard(want)
+            if filling:
+                offer = _offer(want, filling)
+                known = self.offers.get(want, offer)
+                self.offers[want] = min(
+                    offer, known, key=lambda o: (round(o.cost, 6), not o.proven)
+                )
+
+    def _advice(self, link: LinkKey) -> Iterator[str]:
+        seller, periods = link.seller, self.periods[link]
+        if not periods:
+            yield f"{seller} cannot bring any there by period {self.horizon}."
+            return
+        within = [period for period in periods if period in self.enquiry.periods]
+        changes = [
+            *self._in_another_period(link, [p for p in periods if p not in within]),
+            *self._in_whole_batches(link, within),
+            *self._in_part(link, within),
+        ]
+        if changes:
+            yield from (f"{seller} could deliver {change}." for change in changes)
+        elif seller not in self.sellers.absent:
+            yield f"{seller} has none to deliver."
+
+    def _in_another_period(self, link: LinkKey, periods: Sequence[int]) -> Iterator[str]:
+        asked = self.enquiry.periods
+        nearest = sorted(periods, key=lambda p: (max(asked[0] - p, p - asked[-1]), p))
+        if period := self._first_possible(link, nearest, self.enquiry.quantity):
+            yield f"all of it {self._when(period)}"
+
+    def _in_whole_batches(self, link: LinkKey, periods: Sequence[int]) -> Iterator[str]:
+        terms = next(t for t in self.descriptions[link.seller].links if LinkKey.of(t) == link)
+        batches = self.enquiry.quantity / terms.batch_size if terms.batch_size else 0.0
+        if not isclose(batches, round(batches)):
+            quantity = ceil(batches) * terms.batch_size
+            if period := self._first_possible(link, periods, quantity):
+                size = _figure(terms.batch_size)
+                yield f"{_figure(quantity)} {self._when(period)}, as it ships in batches of {size}"
+
+    def _in_part(self, link: LinkKey, periods: Sequence[int]) -> Iterator[str]:
+        """The most in one delivery, and the most in several if that is more."""
+        periods = periods or [p for p in self.periods[link] if p <= self.horizon]
+        most, best = 0.0, 0
+        for period in reversed(periods):
+            quantity = self._most(Want(link, period, self.enquiry.quantity), 1 / len(periods))
+            if quantity >= most:
+                most, best = quantity, period
+        if 0 < most < self.enquiry.quantity:
+            yield f"up to {_figure(most)} {self._when(best)}"
+        if len(periods) > 1:
+            spread = Want(link, periods[-1], self.enquiry.quantity, None, periods[0])
+            if (total := self._most(spread, 1.0)) > most:
+                yield f"{_figure(total)} in several deliveries, the last by period {periods[-1]}"
+
+    def _first_possible(self, link: LinkKey, periods: Sequence[int], quantity: float) -> int:
+        until = self._after(1 / (2 * len(self.periods) * max(len(periods), 1)))
+        return next((p for p in periods if self.sourcing.fill(Want(link, p, quantity), until)), 0)
+
+    def _most(self, want: Want, share: float) -> float:
+        """Rounded down, so that asking for the figure as it is printed succeeds."""
+        until = self._after(share / (2 * len(self.periods)))
+        filling = self.sourcing.fill(want, until, counter=True)
+        total = sum(filling.sells.values()) if filling else 0.0
+        return float(floor(total * 10**_DECIMALS + 0.01) / 10**_DECIMALS)
+
+    def _when(self, period: int) -> str:
+        return f"in period {period}" if period <= self.horizon else "after the horizon"
+
+    def _after(self, share: float) -> float:
+        now = monotonic()
+        return now + share * (self.deadline - now)
+
+    def _notes(self) -> Iterator[str]:
+        for node, why in sorted(self.sellers.absent.items()):
+            yield f"{node} does not quote: {why}."
+        if self.enquiry.periods[0] <= self.frozen:
+            yield f"Trade is frozen up to period {self.frozen}."
+        for seller in sorted({want.link.seller for want in self.doubtful}):
+            periods = sorted(want.period for want in self.doubtful if want.link.seller == seller)
+            yield (
+                f"The search ended before it could tell whether {seller} can deliver in period "
+                f"{', '.join(map(str, periods))}. A longer time limit may settle it."
+            )
+        if not all(offer.proven for offer in self.offers.values()):
+            yield "Some costs are estimates, because time ran out before a plan was proven best."
+
+
+def _offer(want: Want, filling: Filling) -> Offer:
+    chain, seller = filling.chain, want.link.seller
+    return Offer(
+        seller=seller,
+        period=want.period,
+        quantity=want.quantity,
+        cost=round(chain.cost, 9) + 0.0,
+        own_cost=round(chain.costs[seller], 9) + 0.0,
+        age=max(market.age for market in filling.sells),
+        proven=chain.proven,
+        deliveries=chain.deliveries,
+    )
+
+
+def _figure(quantity: float) -> str:
+    return f"{quantity:.{_DECIMALS}f}".rstrip("0").rstrip(".")
