@@ -12,7 +12,17 @@ _LINKS_SHOWN = 20
 
 
 def deal_summary(result: Result) -> str:
-    return "\n".join(map(printable, [*_trades(result), *_money(result), *result.summary["notes"]]))
+    lines = _orders(result) if "orders" in result.tables else (*_trades(result), *_money(result))
+    return "\n".join(map(printable, [*lines, *result.summary["notes"]]))
+
+
+def _orders(result: Result) -> Iterator[str]:
+    for order in result.tables["orders"].records():
+        quantity, price = (amount(float(order[column] or 0)) for column in ("quantity", "price"))
+        yield (
+            f"  {order['seller']} delivers {quantity} {order['item']} to {order['buyer']} at "
+            f"{order['site']} in period {order['period']}, for {price} each"
+        )
 
 
 def _trades(result: Result) -> Iterator[str]:

@@ -38,7 +38,7 @@ def _approve(arguments: argparse.Namespace) -> None:
     if arguments.reject:
         print("Rejected.")
     else:
-        print(f"Approved. Once it is committed, the node writes {arguments.folder / 'plan'}.")
+        print("Approved. It binds once the coordinator commits it.")
 
 
 def _show(arguments: argparse.Namespace) -> None:
@@ -55,7 +55,7 @@ def _show(arguments: argparse.Namespace) -> None:
         return
     deal = offer.summary["deal"]
     print(f"Deal {deal} awaits approval:\n{deal_summary(offer)}")
-    if arguments.out:
+    if arguments.out and "orders" not in offer.tables:
         offer.write(arguments.out)
         print(f"Wrote the offered plan to {arguments.out}.")
     print(f"To approve it: {shlex.join(['chainpact', 'approve', str(arguments.folder), deal])}")

@@ -6,7 +6,8 @@ from os import PathLike
 from pathlib import Path
 
 from chainpact.result import Result
-from chainpact.serving.publishing import partner_result
+from chainpact.serving.publishing import order_result, partner_result
+from chainpact_node.resolve import resolve
 from chainpact_node.rules import Rules, as_rules
 from chainpact_node.serving.config import NodeConfig, read_config
 from chainpact_node.serving.deals import DealBook, HeldDeal, Stage
@@ -25,21 +26,26 @@ def offered_deal(
 ) -> Result | None:
     """The result that the newest deal awaiting approval would give, if there is such a deal.
 
+    For an accepted quote it has no plan, only the table `orders`.
+
     Args:
         folder: a partner's folder.
         rules: those with which its node was started, if any.
     """
-    from chainpact_node.serving.workroom import undertaking
-
     home = NodeFolder(Path(folder))
     read_config(home.path)
     with deal_book(home.path) as book:
         waiting = book.latest(Stage.AWAITING_APPROVAL)
     if not waiting:
         return None
+    from chainpact_node.serving.workroom import undertaking
+
+    [deal] = waiting
     with closing(home.open_state()) as state:
+        if deal.terms.orders:
+            return order_result(resolve(Snapshots(state).tables(deal.run)), deal.terms)
         try:
-            return partner_result(undertaking(Snapshots(state), waiting[0], as_rules(rules)))
+            return partner_result(undertaking(Snapshots(state), deal, as_rules(rules)))
         except PartnerError as error:
             raise InputError(f"{error}. Give the same --rules as the node has.") from None
 
@@ -102,6 +108,9 @@ def _activity(home: NodeFolder, config: NodeConfig) -> Iterator[str]:
 
 
 def _deal_line(held: HeldDeal) -> str:
+    if held.terms.orders and held.stage == Stage.COMMITTED:
+        booked = "and in" if held.written else "but not yet in"
+        return f"Order {held.terms.deal} is committed, {booked} firm_trades."
     line = f"Deal {held.terms.deal} is {held.stage}"
     if held.stage == Stage.COMMITTED and not held.written:
         return f"{line}, but its result files are not written."

@@ -53,7 +53,7 @@ def stances(network: Network, stated: Iterable[Row]) -> dict[Link, Stance]:
     theirs = [_outlook(network, link, chosen, usual) for link in network.links]
     for link, own in zip(network.links, outlooks(network, theirs), strict=True):
         if link.direction == "sell":
-            choose(link, _MARKUP * own.valuation, usual)
+            choose(link, _MARKUP * max(own.valuation, worth[link.item]), usual)
         else:
             choose(link, chosen[link].price, float(f"{max(own.wanted, default=0):.2g}"))
     return {link: chosen[link] for link in network.links}

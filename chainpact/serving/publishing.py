@@ -1,5 +1,6 @@
 """A deal as a partner's own result."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from time import monotonic
@@ -32,7 +33,7 @@ def partner_result(undertaking: "Undertaking") -> Result:
     owner = next(iter(network.owners.values()), network.node)
     tables, profit = plan_tables(network, plan)
     tables |= explain(network, plan, seconds=_SECONDS_TO_EXPLAIN, rules=rules)
-    tables["trades"] = Table(Trade._fields, list(own_trades(network, terms)))
+    tables["trades"] = Table(Trade._fields, list(own_trades(network, terms.trades)))
     lines = [(owner, *line) for line in terms.statement]
     tables["statements"] = Table(("owner", "kind", "partner", "amount"), list(lines))
     notes = [printable(note) for note in terms.notes]
@@ -60,8 +61,19 @@ def partner_result(undertaking: "Undertaking") -> Result:
     return Result(summary, tables, "partner")
 
 
-def own_trades(network: Network, terms: Prepare) -> list[Trade]:
-    """The deal's trades in the partner's own codes for sites and items."""
+def order_result(network: Network, terms: Prepare) -> Result:
+    summary = {
+        "name": network.node,
+        "deal": terms.deal,
+        "currency": network.currency,
+        "notes": [printable(note) for note in terms.notes],
+    }
+    orders = Table(Trade._fields, list(own_trades(network, terms.orders)))
+    return Result(summary, {"orders": orders}, "partner")
+
+
+def own_trades(network: Network, trades: Iterable[Trade]) -> list[Trade]:
+    """Trades in the partner's own codes for sites and items."""
     links = {}
     for link in network.links:
         sides = (network.node, link.partner)
@@ -69,6 +81,6 @@ def own_trades(network: Network, terms: Prepare) -> list[Trade]:
         links[seller, buyer, link.market_site, link.market_item] = link
     return sorted(
         trade._replace(site=links[trade[:4]].site, item=links[trade[:4]].item)
-        for trade in terms.trades
+        for trade in trades
         if trade.quantity
     )

@@ -64,6 +64,8 @@ def rehearse(
     result.tables["counterparty"] = Table(tuple(COUNTERPARTY.by_name), list(rows))
     result.summary["seconds"] = round(monotonic() - began, 3)
     result.summary["notes"].append("This is a rehearsal against simulated partners.")
+    if result.status == "time limit":
+        result.summary["notes"].append("Time ran out: a longer limit may find a better deal.")
     del result.summary["deal"]
     if out is not None:
         result.write(out)

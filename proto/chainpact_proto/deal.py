@@ -47,6 +47,7 @@ class Prepare(Request[Prepared]):
     status: str = ""
     rounds: int = 0
     notes: tuple[str, ...] = ()
+    orders: tuple[Trade, ...] = ()
 
 
 @dataclass(frozen=True)

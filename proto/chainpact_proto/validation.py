@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from chainpact_proto import values
+from chainpact_proto import quotes, values
 from chainpact_proto.deal import Prepare
 from chainpact_proto.failures import CallError, Cause, InvalidMessageError, printable
 from chainpact_proto.rolling import Honour, Honoured, Shortfall
@@ -48,6 +48,8 @@ class Conversation:
                     check_label("Keep.plan", name)
             case Prepare():
                 self._check_prepare(request)
+            case quotes.Quote():
+                quotes.check_quote(self._described(), request)
             case Honour():
                 self._check_shortfalls("Honour", request.shortfalls, ("seller", "buyer"))
 
@@ -69,6 +71,9 @@ class Conversation:
                     _check_size(f"Surveyed.outlooks[{place}]", *figures)
             case Description():
                 self._check_description(reply)
+            case quotes.Quoted() if isinstance(request, quotes.Quote):
+                _check_size("Quoted", reply.cost)
+                quotes.check_quoted(self._described(), request, reply)
             case Honoured():
                 self._check_shortfalls("Honoured", reply.shortfalls, ("seller",))
         self.note(request, reply)
@@ -178,10 +183,14 @@ class Conversation:
     def _check_prepare(self, request: Prepare) -> None:
         check_label("Prepare.deal", request.deal)
         check_label("Prepare.plan", request.plan)
-        for place, trade in enumerate(request.trades):
-            if self.node not in (trade.seller, trade.buyer):
-                raise InvalidMessageError(f"Prepare.trades[{place}] is another node's")
-            _check_not_negative(f"Prepare.trades[{place}]", quantity=trade.quantity)
+        for field in ("trades", "orders"):
+            for place, trade in enumerate(getattr(request, field)):
+                label = f"Prepare.{field}[{place}]"
+                if self.node not in (trade.seller, trade.buyer):
+                    raise InvalidMessageError(f"{label} is another node's")
+                if not 1 <= trade.period <= self._described().calendar.periods + 1:
+                    raise InvalidMessageError(f"{label}.period is outside the calendar")
+                _check_not_negative(label, quantity=trade.quantity, age=trade.age)
 
 
 def check_label(field: str, label: str) -> None:

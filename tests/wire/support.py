@@ -112,7 +112,7 @@ class Relay:
 
     def cut(self):
         while self._sockets:
-            with suppress(OSError), self._sockets.pop() as end:
+            with suppress(OSError, IndexError), self._sockets.pop() as end:
                 end.shutdown(socket.SHUT_RDWR)
 
     def stall(self):
@@ -127,17 +127,22 @@ class Relay:
             while True:
                 near, _ = self._listener.accept()
                 self._sockets.append(near)
-                far = socket.create_connection(self._target)
+                try:
+                    far = socket.create_connection(self._target)
+                except OSError:
+                    near.close()
+                    continue
                 self._sockets.append(far)
                 for ends in ((near, far), (far, near)):
-                    ends[0].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     threading.Thread(target=self._pump, args=ends, daemon=True).start()
 
     def _pump(self, source, sink):
         self.traffic.append(recorded := bytearray())
         with suppress(OSError):
+            sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while data := source.recv(2**16):
                 recorded += data
                 if source not in self._stalled:
                     sink.sendall(data)
+        with suppress(OSError):
             sink.shutdown(socket.SHUT_WR)

@@ -20,7 +20,7 @@ from chainpact_node.serving.config import write_config
 from chainpact_node.serving.records import deal_states
 from chainpact_node.tables import read_tables, write_tables
 from chainpact_proto.channels import Connection
-from chainpact_proto.deal import Commit, Vote
+from chainpact_proto.deal import Commit, Prepare, Vote
 from chainpact_proto.errors import InputError
 from chainpact_proto.values import Describe, Keep, StandAlone
 from wire.support import (
@@ -184,6 +184,21 @@ def test_a_paused_node_is_lost_and_can_be_asked_again_later(bakery, start_node):
     process.process.send_signal(signal.SIGCONT)
     node.partners.patience = PATIENCE
     assert node.ask(Describe()).node == "Bakery"
+
+
+def test_an_approved_order_becomes_a_firm_trade_and_no_plan(bakery, capsys):
+    write_config(bakery, listen="127.0.0.1:0", approval=True)
+    order = Prepare("order-1", "order", orders=deal_for_flour("").trades)
+    with serve(bakery) as address:
+        node = Bakery(address)
+        assert node.ask(order).vote == Vote.AWAITING_APPROVAL
+        assert main(["approve", str(bakery)]) == 0
+        assert "Mill delivers 700 flour to Bakery at Bakery in period 2" in capsys.readouterr().out
+        assert main(["approve", str(bakery), "order-1"]) == 0
+        node.ask(Commit("order-1"))
+        node.ask(Commit("order-1"))
+    assert [row.cells["period"] for row in read_tables(bakery)["firm_trades"]] == [2, 3]
+    assert not (bakery / "plan").exists()
 
 
 def test_tables_in_a_workbook_are_served_and_a_later_fault_is_not_told(bakery, tmp_path):

@@ -96,6 +96,15 @@ class DealBook:
         clause = "WHERE state = coalesce(?, state) ORDER BY number DESC LIMIT ?"
         return self._select(clause, stage, -1 if count is None else count)
 
+    def in_force(self) -> HeldDeal | None:
+        """The newest committed deal. An accepted quote adds to it, and does not replace it."""
+        clause = "WHERE state = ? AND NOT is_order ORDER BY number DESC LIMIT 1"
+        return next(iter(self._select(clause, Stage.COMMITTED)), None)
+
+    def unbooked_orders(self) -> list[HeldDeal]:
+        clause = "WHERE state = ? AND is_order AND NOT written ORDER BY number"
+        return self._select(clause, Stage.COMMITTED)
+
     def _select(self, clause: str, *parameters: object) -> list[HeldDeal]:
         statement = f"SELECT run, state, terms, written FROM deals {clause}"
         return [
@@ -110,10 +119,12 @@ class DealBook:
 
     def _add(self, run: str, stage: Stage, terms: Prepare) -> None:
         added = self._state.execute(
-            "INSERT OR IGNORE INTO deals (deal, run, state, terms) VALUES (?, ?, ?, ?) RETURNING 1",
+            "INSERT OR IGNORE INTO deals (deal, run, state, is_order, terms) "
+            "VALUES (?, ?, ?, ?, ?) RETURNING 1",
             terms.deal,
             run,
             stage,
+            bool(terms.orders),
             codec.fill(deal_pb2.Prepare(), terms).SerializeToString(),
         )
         if added:
@@ -125,4 +136,4 @@ def _announce(deal: str, stage: Stage) -> None:
 
 
 def _binding(terms: Prepare) -> object:
-    return terms.plan, sorted(terms.trades), terms.payment
+    return terms.plan, sorted(terms.trades), terms.payment, sorted(terms.orders)

@@ -8,6 +8,7 @@ from chainpact_node.advancing.honouring import as_honoured, honour, shortfalls_n
 from chainpact_node.advancing.misses import Miss
 from chainpact_node.network import Network
 from chainpact_node.plan import Plan
+from chainpact_node.quoting import Quoter
 from chainpact_node.rules import Rules
 from chainpact_node.serving.vetting import objection
 from chainpact_node.trader import NotOpenError, Trader
@@ -15,6 +16,7 @@ from chainpact_node.trader.shelf import Shelf
 from chainpact_proto.deal import Prepare, Prepared, Vote
 from chainpact_proto.errors import PartnerError
 from chainpact_proto.failures import CallError, Cause, InvalidMessageError
+from chainpact_proto.quotes import Quote
 from chainpact_proto.rolling import Honour
 from chainpact_proto.validation import Conversation
 from chainpact_proto.values import Describe, Request, Standalone
@@ -44,6 +46,7 @@ class Desk:
         self._rules = rules
         self._solving = threading.Lock()
         self._trader = Trader(as_honoured(network, store), store, rules)
+        self._quoter = Quoter(self.network, rules)
         self._conversation = Conversation(network.node)
         self._conversation.note(Describe(), self._trader.answer(Describe()))
 
@@ -90,7 +93,10 @@ class Desk:
             if honoured != self.network:
                 self._store.pop(_ALONE, None)
                 self._trader = Trader(honoured, self._store, self._rules)
+                self._quoter = Quoter(honoured, self._rules)
             return reply
+        if isinstance(request, Quote):
+            return self._quoter.answer(request)
         answer = self._trader.answer(request)
         if isinstance(answer, Standalone) and answer.found:
             profit = (self.reference or 0.0) + answer.gain
@@ -99,7 +105,10 @@ class Desk:
 
     def _vet(self, deal: Prepare) -> Prepared:
         try:
-            reason = objection(self.network, self.plan(deal.plan), deal)
+            if deal.orders:
+                reason = self._quoter.objection(deal)
+            else:
+                reason = objection(self.network, self.plan(deal.plan), deal)
         except PartnerError as error:
             reason = str(error)
         return Prepared(Vote.REFUSED, reason) if reason else Prepared(Vote.READY)

@@ -25,13 +25,17 @@ class NodeFolder:
     def state_file(self) -> Path:
         return self.path / "state" / "node.sqlite"
 
-    def read_tables(self) -> Tables:
+    @property
+    def tables_path(self) -> Path:
         if not self.path.is_dir():
             raise InputError(f"{self.path} is not a folder")
         workbook = self.path / WORKBOOK
         if workbook.exists() and (self.path / "settings.csv").exists():
             raise InputError(f"{self.path} has both {WORKBOOK} and CSV tables. Keep only one.")
-        tables = read_tables(workbook if workbook.exists() else self.path)
+        return workbook if workbook.exists() else self.path
+
+    def read_tables(self) -> Tables:
+        tables = read_tables(self.tables_path)
         if not tables.settings.get("owner"):
             raise InputError(
                 f"{self.path} is not a node's folder: its settings name no owner. Add the setting "

@@ -12,7 +12,7 @@ from chainpact_node.plan import Plan
 from chainpact_node.resolve import resolve
 from chainpact_node.rules import Rules
 from chainpact_node.serving.attendant import Attendant, failed
-from chainpact_node.serving.deals import DealBook, Stage
+from chainpact_node.serving.deals import DealBook
 from chainpact_node.serving.desk import Desk, Undertaking
 from chainpact_node.serving.state import State
 from chainpact_node.tables import Tables
@@ -87,7 +87,8 @@ class Host:
 
     def undertaking(self, node: str) -> Undertaking:
         """The node's latest committed deal."""
-        [deal] = self._books[node].latest(Stage.COMMITTED)
+        deal = self._books[node].in_force()
+        assert deal, "no deal is committed"
         return self._planners[node].desk.undertaking(deal.terms)
 
     def close(self) -> None:

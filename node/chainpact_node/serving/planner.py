@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from chainpact_node.serving.config import NodeConfig
-from chainpact_node.serving.deals import DealBook, Stage
+from chainpact_node.serving.deals import DealBook
 from chainpact_node.serving.folder import NodeFolder
 from chainpact_node.serving.logs import event
 from chainpact_node.serving.worker import Worker
@@ -37,17 +37,16 @@ class PartnerPlanner:
         return True
 
     def act(self) -> None:
-        """Write the newest committed deal's result, unless that is done. A failure is logged."""
+        """Put whatever is committed into files, unless that is done. A failure is logged."""
         with self._writing:
-            for deal in self._deals.latest(Stage.COMMITTED):
-                if deal.written:
-                    continue
-                name, out = deal.terms.deal, self._folder.result
-                try:
-                    self._worker.run("write_result", deal, out, seconds=self._config.longest_solve)
-                    self._deals.mark_written(name)
-                except Exception as error:
-                    failed = event("result not written", deal=name)
-                    log.error("%s; the node will try again", error, extra=failed)
-                else:
-                    log.info("wrote %s", out, extra=event("result written", deal=name))
+            if orders := self._deals.unbooked_orders():
+                self._try(orders[0].terms.deal, "book_orders")
+            deal, out = self._deals.in_force(), self._folder.result
+            if deal and not deal.written:
+                self._try(deal.terms.deal, "write_result", deal, out)
+
+    def _try(self, deal: str, method: str, *arguments: object) -> None:
+        try:
+            self._worker.run(method, *arguments, seconds=self._config.longest_solve)
+        except Exception as error:
+            log.error("%s The node will try again.", error, extra=event("not written", deal=deal))

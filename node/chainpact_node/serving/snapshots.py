@@ -42,7 +42,7 @@ class Snapshots:
         needed = [
             *book.latest(Stage.AWAITING_APPROVAL, count=None),
             *book.latest(Stage.PREPARED, count=None),
-            *book.latest(Stage.COMMITTED),
+            *filter(None, [book.in_force()]),
         ]
         stored = self._state.execute("SELECT run FROM runs WHERE tables != '' ORDER BY number DESC")
         runs = {run for (run,) in stored[:RUNS_KEPT]} | {held.run for held in needed}

@@ -29,6 +29,7 @@ CREATE TABLE IF NOT EXISTS deals (
     run TEXT NOT NULL,
     state TEXT NOT NULL,
     terms BLOB NOT NULL,
+    is_order INTEGER NOT NULL,
     written INTEGER NOT NULL DEFAULT 0
 );
 PRAGMA user_version = {FORMAT_VERSION};

@@ -5,13 +5,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from chainpact_node.quoting.booking import book_orders
 from chainpact_node.resolve import resolve
 from chainpact_node.rules import Rules
-from chainpact_node.serving.deals import HeldDeal
+from chainpact_node.serving.deals import DealBook, HeldDeal
 from chainpact_node.serving.desk import Desk, Undertaking
 from chainpact_node.serving.folder import NodeFolder
 from chainpact_node.serving.logs import event
 from chainpact_node.serving.snapshots import Snapshots
+from chainpact_node.tables import Tables
 from chainpact_proto.deal import Prepare, Prepared, Vote
 from chainpact_proto.values import Request
 
@@ -31,7 +33,8 @@ class Workroom:
         self._folder = folder
         self._rules = rules
         self._publish = publish
-        self._snapshots = Snapshots(folder.open_state())
+        state = folder.open_state()
+        self._snapshots, self._deals = Snapshots(state), DealBook(state)
         self._desks: dict[str, Desk] = {}
 
     def answer(self, run: str, request: Request[Any]) -> object:
@@ -42,12 +45,26 @@ class Workroom:
 
     def write_result(self, deal: HeldDeal, out: Path) -> None:
         self._publish(undertaking(self._snapshots, deal, self._rules), out)
+        self._deals.mark_written(deal.terms.deal)
+        log.info("wrote %s", out, extra=event("result written", deal=deal.terms.deal))
+
+    def book_orders(self) -> None:
+        for order in self._deals.unbooked_orders():
+            name = order.terms.deal
+            file = book_orders(self._folder.tables_path, name, order.terms.orders)
+            self._deals.mark_written(name)
+            log.info("added the order to %s", file, extra=event("order booked", deal=name))
+
+    def _current_tables(self) -> Tables:
+        """No run may begin without the orders that the node has accepted."""
+        self.book_orders()
+        return self._folder.read_tables()
 
     def _desk(self, run: str) -> Desk:
         """The last two runs stay open, so that a quote does not upset a negotiation."""
         desk = self._desks.pop(run, None)
         if desk is None:
-            network = resolve(self._snapshots.tables(run, self._folder.read_tables))
+            network = resolve(self._snapshots.tables(run, self._current_tables))
             desk = Desk(network, self._snapshots.run_store(run), self._rules)
             self._desks = dict(list(self._desks.items())[-1:])
             log.info("taking part in run %s", run, extra=event("run", run=run))

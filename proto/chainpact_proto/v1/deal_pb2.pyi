@@ -130,6 +130,7 @@ class Prepare(_message.Message):
     STATUS_FIELD_NUMBER: _builtins.int
     ROUNDS_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
+    ORDERS_FIELD_NUMBER: _builtins.int
     deal: _builtins.str
     """never used for another deal"""
     plan: _builtins.str
@@ -150,6 +151,12 @@ class Prepare(_message.Message):
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """sentences for the partner to read"""
 
+    @_builtins.property
+    def orders(self) -> _containers.RepeatedCompositeFieldContainer[Global___Trade]:
+        """An accepted quote: deliveries that become firm on Commit. The node then checks that it has
+        some plan with them and with `trades`, the deal that stays firm meanwhile. `plan` is unused.
+        """
+
     def __init__(
         self,
         *,
@@ -162,10 +169,11 @@ class Prepare(_message.Message):
         status: _builtins.str = ...,
         rounds: _builtins.int = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
+        orders: _abc.Iterable[Global___Trade] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_gain", b"_gain", "gain", b"gain"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gain", b"_gain", "deal", b"deal", "gain", b"gain", "notes", b"notes", "payment", b"payment", "plan", b"plan", "rounds", b"rounds", "statement", b"statement", "status", b"status", "trades", b"trades"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gain", b"_gain", "deal", b"deal", "gain", b"gain", "notes", b"notes", "orders", b"orders", "payment", b"payment", "plan", b"plan", "rounds", b"rounds", "statement", b"statement", "status", b"status", "trades", b"trades"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__gain: _TypeAlias = _typing.Literal["gain"]  # noqa: Y015
     _WhichOneofArgType__gain: _TypeAlias = _typing.Literal["_gain", b"_gain"]  # noqa: Y015

@@ -7,6 +7,7 @@ opened. No message may exceed 256 MiB.
 
 from chainpact_proto.v1 import deal_pb2 as _deal_pb2
 from chainpact_proto.v1 import negotiation_pb2 as _negotiation_pb2
+from chainpact_proto.v1 import quotes_pb2 as _quotes_pb2
 from chainpact_proto.v1 import rolling_pb2 as _rolling_pb2
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
@@ -138,6 +139,7 @@ class Call(_message.Message):
     PREPARE_FIELD_NUMBER: _builtins.int
     COMMIT_FIELD_NUMBER: _builtins.int
     ABORT_FIELD_NUMBER: _builtins.int
+    QUOTE_FIELD_NUMBER: _builtins.int
     HONOUR_FIELD_NUMBER: _builtins.int
     node: _builtins.str
     run: _builtins.str
@@ -145,7 +147,7 @@ class Call(_message.Message):
     session: _builtins.int
     """One life of the coordinator: a resumed run has a new session, and the old one is over."""
     sequence: _builtins.int
-    """It rises within a session. A repeat of the last call gets the same reply, and does nothing."""
+    """It rises within a run and session. A repeat of the last call gets the same reply, and does nothing."""
     @_builtins.property
     def describe(self) -> _negotiation_pb2.Describe: ...
     @_builtins.property
@@ -167,6 +169,8 @@ class Call(_message.Message):
     @_builtins.property
     def abort(self) -> _deal_pb2.Abort: ...
     @_builtins.property
+    def quote(self) -> _quotes_pb2.Quote: ...
+    @_builtins.property
     def honour(self) -> _rolling_pb2.Honour: ...
     def __init__(
         self,
@@ -185,13 +189,14 @@ class Call(_message.Message):
         prepare: _deal_pb2.Prepare | None = ...,
         commit: _deal_pb2.Commit | None = ...,
         abort: _deal_pb2.Abort | None = ...,
+        quote: _quotes_pb2.Quote | None = ...,
         honour: _rolling_pb2.Honour | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["abort", b"abort", "bound", b"bound", "commit", b"commit", "describe", b"describe", "honour", b"honour", "keep", b"keep", "open", b"open", "prepare", b"prepare", "propose", b"propose", "request", b"request", "stand_alone", b"stand_alone", "survey", b"survey"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["abort", b"abort", "bound", b"bound", "commit", b"commit", "describe", b"describe", "honour", b"honour", "keep", b"keep", "open", b"open", "prepare", b"prepare", "propose", b"propose", "quote", b"quote", "request", b"request", "stand_alone", b"stand_alone", "survey", b"survey"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["abort", b"abort", "bound", b"bound", "commit", b"commit", "describe", b"describe", "honour", b"honour", "keep", b"keep", "node", b"node", "open", b"open", "prepare", b"prepare", "propose", b"propose", "request", b"request", "run", b"run", "sequence", b"sequence", "session", b"session", "stand_alone", b"stand_alone", "survey", b"survey"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["abort", b"abort", "bound", b"bound", "commit", b"commit", "describe", b"describe", "honour", b"honour", "keep", b"keep", "node", b"node", "open", b"open", "prepare", b"prepare", "propose", b"propose", "quote", b"quote", "request", b"request", "run", b"run", "sequence", b"sequence", "session", b"session", "stand_alone", b"stand_alone", "survey", b"survey"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["describe", "survey", "open", "stand_alone", "propose", "keep", "bound", "prepare", "commit", "abort", "honour"]  # noqa: Y015
+    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["describe", "survey", "open", "stand_alone", "propose", "keep", "bound", "prepare", "commit", "abort", "quote", "honour"]  # noqa: Y015
     _WhichOneofArgType_request: _TypeAlias = _typing.Literal["request", b"request"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_request) -> _WhichOneofReturnType_request | None: ...
 
@@ -215,6 +220,7 @@ class Reply(_message.Message):
     PREPARED_FIELD_NUMBER: _builtins.int
     COMMITTED_FIELD_NUMBER: _builtins.int
     ABORTED_FIELD_NUMBER: _builtins.int
+    QUOTED_FIELD_NUMBER: _builtins.int
     HONOURED_FIELD_NUMBER: _builtins.int
     seconds: _builtins.float
     """spent working the answer out"""
@@ -241,6 +247,8 @@ class Reply(_message.Message):
     @_builtins.property
     def aborted(self) -> _deal_pb2.Aborted: ...
     @_builtins.property
+    def quoted(self) -> _quotes_pb2.Quoted: ...
+    @_builtins.property
     def honoured(self) -> _rolling_pb2.Honoured: ...
     def __init__(
         self,
@@ -257,13 +265,14 @@ class Reply(_message.Message):
         prepared: _deal_pb2.Prepared | None = ...,
         committed: _deal_pb2.Committed | None = ...,
         aborted: _deal_pb2.Aborted | None = ...,
+        quoted: _quotes_pb2.Quoted | None = ...,
         honoured: _rolling_pb2.Honoured | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["aborted", b"aborted", "bounded", b"bounded", "committed", b"committed", "description", b"description", "failure", b"failure", "honoured", b"honoured", "kept", b"kept", "opened", b"opened", "prepared", b"prepared", "proposal", b"proposal", "reply", b"reply", "standalone", b"standalone", "surveyed", b"surveyed"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["aborted", b"aborted", "bounded", b"bounded", "committed", b"committed", "description", b"description", "failure", b"failure", "honoured", b"honoured", "kept", b"kept", "opened", b"opened", "prepared", b"prepared", "proposal", b"proposal", "quoted", b"quoted", "reply", b"reply", "standalone", b"standalone", "surveyed", b"surveyed"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["aborted", b"aborted", "bounded", b"bounded", "committed", b"committed", "description", b"description", "failure", b"failure", "honoured", b"honoured", "kept", b"kept", "opened", b"opened", "prepared", b"prepared", "proposal", b"proposal", "reply", b"reply", "seconds", b"seconds", "standalone", b"standalone", "surveyed", b"surveyed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["aborted", b"aborted", "bounded", b"bounded", "committed", b"committed", "description", b"description", "failure", b"failure", "honoured", b"honoured", "kept", b"kept", "opened", b"opened", "prepared", b"prepared", "proposal", b"proposal", "quoted", b"quoted", "reply", b"reply", "seconds", b"seconds", "standalone", b"standalone", "surveyed", b"surveyed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_reply: _TypeAlias = _typing.Literal["failure", "description", "surveyed", "opened", "standalone", "proposal", "kept", "bounded", "prepared", "committed", "aborted", "honoured"]  # noqa: Y015
+    _WhichOneofReturnType_reply: _TypeAlias = _typing.Literal["failure", "description", "surveyed", "opened", "standalone", "proposal", "kept", "bounded", "prepared", "committed", "aborted", "quoted", "honoured"]  # noqa: Y015
     _WhichOneofArgType_reply: _TypeAlias = _typing.Literal["reply", b"reply"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_reply) -> _WhichOneofReturnType_reply | None: ...
 
