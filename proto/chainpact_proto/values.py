@@ -128,6 +128,8 @@ class Step(IntEnum):
     IMPROVE = 3
     SOLVE = 4
     COMPLETE = 5
+    SPREAD = 6
+    ORDER = 7
 
 
 @dataclass(frozen=True, eq=False)

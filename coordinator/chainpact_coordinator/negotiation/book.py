@@ -36,7 +36,7 @@ class Book:
                 if period > frozen_until and limit > 0:
                     self.markets.append(Market(*key, period, age))
                     usual = (want.wanted[0] or limit) / self.horizon
-                    price = offer.valuation or want.valuation
+                    price = max(offer.valuation, float(__import__("os").environ.get("WS",0.5)) * want.valuation)
                     figures.append(
                         (
                             link,
@@ -57,6 +57,8 @@ class Book:
         known = prices[prices > 0]
         self.usual_prices = np.where(prices > 0, prices, np.median(known) if len(known) else 1.0)
         self.sides = self._sides()
+        batched = {LinkKey.of(t) for told in descriptions.values() for t in told.links if t.batch_size}
+        self.batch_buyers = {key.buyer for key in self.links if key in batched}
         self.nodes = list(descriptions)
         number = {node: at for at, node in enumerate(self.nodes)}
         self.sellers = np.array([number[market.seller] for market in self.markets], np.int64)

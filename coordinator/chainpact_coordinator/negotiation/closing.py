@@ -16,12 +16,14 @@ from chainpact_proto.values import Propose, Step
 # Prices of deviating from the other side's word, in multiples of the market's usual price.
 TAKING_LESS = K("LESS", 10.0)
 ASKING_MORE = K("MORE", 30.0)
-REFUSAL_FACTOR = 5.0
-DEAREST = 1e6
+REFUSAL_FACTOR = 3.0
+DEAREST = 1e4
 # Two quantities are the same within the solver's own tolerance.
 SAME_ABSOLUTE, SAME_RELATIVE = 1e-7, 1e-10
 # After so many refusals, a node may change its setups and trucks to comply.
-REFUSALS_BEFORE_REPLANNING = 3
+REFUSALS_BEFORE_REPAIRING = K("REP",3)
+REPAIR_PROBES = 20
+REFUSALS_BEFORE_REPLANNING = 12
 
 
 def close(talks: Talks, turns: int, replan: bool) -> Exchange[bool]:
@@ -64,6 +66,7 @@ class _Closing:
         self.spoken = talks.pinned.copy()
         scale = np.tile(np.where(talks.pinned, PINNED, 1.0), (2, 1))
         self.over, self.under = ASKING_MORE * scale, TAKING_LESS * scale
+        self.disputed = np.ones(talks.link.max() + 1)
         self.refusals: Counter[str] = Counter()
 
     def apart(self, waiting: list[str]) -> list[str]:
@@ -82,10 +85,13 @@ class _Closing:
         prices, spoken = talks.prices[at], self.spoken[at]
         # Where the other side last offered nothing, it probably has no setup or truck.
         idle = talks.said[1 - rows, at] <= SAME_ABSOLUTE
-        stuck = self.replan and self.refusals[node] >= REFUSALS_BEFORE_REPLANNING
+        refusals = self.refusals[node]
+        stuck = self.replan and refusals >= REFUSALS_BEFORE_REPLANNING
+        prices = prices * np.where(spoken, self.disputed[talks.link[at]], 1.0)
         return talks.request(
             node,
             step=Step.SOLVE if stuck else Step.COMPLETE,
+            effort=REPAIR_PROBES if refusals >= REFUSALS_BEFORE_REPAIRING else 0,
             over=prices * np.where(spoken, self.over[rows, at], K("IDLE", 1.0) * idle),
             under=prices * self.under[rows, at] * spoken,
         )
@@ -104,6 +110,8 @@ class _Closing:
         for prices, which in ((self.over, refused & less), (self.under, refused & ~less)):
             place = asker[which], at[which]
             prices[place] = np.minimum(prices[place] * REFUSAL_FACTOR, DEAREST)
+        links = np.unique(talks.link[at[refused]])
+        self.disputed[links] = np.minimum(self.disputed[links] * 3, 1e4)
         news = (differs | ~self.spoken[at]) & ~pinned
         talks.targets[at[news]] = answer[news]
         self.spoken[at] = True

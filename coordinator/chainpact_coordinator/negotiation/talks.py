@@ -99,9 +99,7 @@ class Talks:
             "valuations": self.valuations[at],
             "targets": self.targets[at],
             "stiffness": self.stiffness[at],
-            "spans": self.spans[at]
-            if K("SPAN", 3)
-            else self.lots[at] / np.maximum(1, self.boost[at]) ** K("SB", 0),
+            "spans": self.lots[at],
             "start_from": self.start_from.pop(node, ""),
         }
         if terms.get("step", Step.HOLD) != Step.HOLD:
@@ -157,16 +155,9 @@ class Talks:
                 np.where(sliding, self.boost / K("DOWN", 1.1), self.boost ** K("DECAY", 0.9)),
             ),
             K("BMIN", 0.2),
-            K("BMAX", 100),
+            K("BMAX", 30),
         )
         self.last = np.stack([excess, moved])
-        self.spans = np.clip(
-            np.maximum(
-                self.spans * K("SD", 0.7), K("SPAN", 3) * (np.abs(excess) / 2 + np.abs(moved))
-            ),
-            K("SMIN", 0.03) * self.lots,
-            self.lots,
-        )
         turnover = self.turnover
         self.mismatch = float(self.prices @ np.abs(excess)) / turnover
         self.drift = float(self.prices @ np.abs(moved)) / turnover

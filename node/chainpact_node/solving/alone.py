@@ -7,6 +7,7 @@ from time import monotonic
 import numpy as np
 
 from chainpact_node.solving.choices import Choices
+from chainpact_node.solving.diving import decide
 from chainpact_node.solving.highs import Relaxation, Solution, polished, solve_mip
 from chainpact_node.solving.milp import Milp
 
@@ -18,7 +19,7 @@ def good_plan(milp: Milp, seconds: float) -> Solution:
     deadline = monotonic() + seconds
     if len(milp.choices) == len(milp.integers):
         choices = Choices(Relaxation(milp.tightened()))
-        if choices.decide(1.0, np.random.default_rng(0), deadline):
+        if decide(choices, 1.0, np.random.default_rng(0), deadline):
             choices.relaxation.solve()
             values = milp.tidied(choices.relaxation.values())
             exact = not len(milp.integers)

@@ -15,6 +15,17 @@ _HAS_SOLUTION = 2
 _DEVEX = 1
 _LP_ENDINGS = (_Status.kOptimal, _Status.kInfeasible, _Status.kTimeLimit, _Status.kObjectiveBound)
 
+# For short searches, in which HiGHS's sub-MIPs, restarts and strong branching cost more than
+# they bring.
+QUICK: dict[str, Any] = {
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -155,6 +166,9 @@ class Relaxation:
 
     def values(self) -> Vector:
         return np.array(self._highs.getSolution().col_value)
+
+    def column_duals(self) -> Vector:
+        return -self.milp.money_unit * np.array(self._highs.getSolution().col_dual)
 
     def duals(self) -> tuple[Vector, Vector]:
         """What one more of each column, and one more of each row's limit, would earn."""

@@ -6,10 +6,15 @@ from time import monotonic
 import numpy as np
 
 from chainpact_node.solving.choices import Choices
-from chainpact_node.solving.highs import Relaxation, polished, solve_mip
+from chainpact_node.solving.diving import decide, decide_in_order
+from chainpact_node.solving.highs import QUICK, Relaxation, polished, solve_mip
+from chainpact_node.solving.improving import LocalSearch
 from chainpact_node.solving.milp import Milp
 from chainpact_node.trader.penalty import Penalty
 from chainpact_proto.values import Indices, Propose, Step, Vector
+
+# Branch-and-bound nodes for making batches whole, or for finding any plan at all.
+FEW_NODES = 30
 
 
 class Bargainer:
@@ -18,93 +23,103 @@ class Bargainer:
     def __init__(self, milp: Milp, trades: Indices, signs: Vector) -> None:
         self.milp = milp
         self._trades, self._signs = trades, signs
-        self._load(milp.tightened())
-
-    def _load(self, milp: Milp) -> None:
-        self.penalty = Penalty(milp, self._trades, self._signs)
-        self.relaxation = Relaxation(self.penalty.milp)
-        self.choices = Choices(self.relaxation)
+        self._load(tight=True)
 
     def has_room(self) -> bool:
         """Whether even the relaxation has a solution."""
         if self.relaxation.solve() is None:
-            self._load(self.milp)
+            self._load(tight=False)
         return self.relaxation.solve() is not None
-
-    def undecided(self, solution: Vector) -> int:
-        return len(self.choices.fractional(solution))
 
     def take_up(self, solution: Vector) -> None:
         self.choices.hold(np.round(solution[self.choices.columns]))
+        self.choices.charge(1.0)
 
     def answer(self, terms: Propose) -> Vector | None:
         """A solution of the MILP, in which choices may be fractions; None if none was found."""
         deadline = monotonic() + (terms.seconds or inf)
-        random = np.random.default_rng(terms.seed) if terms.step != Step.HOLD else None
         self.penalty.apply(self.relaxation, terms)
-        choices = self.choices
-        if terms.step == Step.RELAX:
-            choices.release(self._window(terms))
-        elif terms.step == Step.DECIDE and not choices.decide(terms.effort, random, deadline):
-            return self._solve(terms, deadline)
-        elif terms.step == Step.IMPROVE:
-            choices.improve(
-                np.flatnonzero(self._window(terms)), int(terms.effort), random, deadline
-            )
-        elif terms.step == Step.SOLVE:
-            return self._solve(terms, deadline)
-        elif terms.step == Step.COMPLETE:
+        if terms.step == Step.COMPLETE:
             return self._complete(terms, deadline)
+        if terms.step == Step.SOLVE or not self._prepare(terms, deadline):
+            return self._solve(terms, deadline)
         if self.relaxation.solve(deadline - monotonic()) is None:
             return None
-        return self.penalty.folded(self.relaxation.values())
+        self._last = self.relaxation.values()
+        return self.penalty.folded(self._last)
 
-    def _window(self, terms: Propose) -> np.ndarray:
+    def _load(self, tight: bool) -> None:
+        self._tight = tight
+        milp = self.milp.tightened() if tight else self.milp
+        self.penalty = Penalty(milp, self._trades, self._signs)
+        self.relaxation = Relaxation(self.penalty.milp)
+        self.choices = Choices(self.relaxation)
+        # The batches that we buy are the only choices that share a row with a market's column.
+        matrix = milp.matrix
+        shared = matrix[:, self.choices.columns][np.unique(matrix[:, self._trades].indices)]
+        self._orders = np.flatnonzero(np.diff(shared.indptr))
+        self._search = LocalSearch(self.choices)
+        self._last = np.zeros(len(self.relaxation.gains))
+
+    def _prepare(self, terms: Propose, deadline: float) -> bool:
+        """Take the step. False if it leads to a dead end."""
+        if terms.step == Step.HOLD:
+            return True
+        choices, random = self.choices, np.random.default_rng(terms.seed)
+        if terms.step == Step.DECIDE:
+            return decide(choices, terms.effort, random, deadline)
+        if terms.step == Step.ORDER:
+            return decide_in_order(choices, self._orders, terms.effort)
+        if terms.step == Step.SPREAD:
+            choices.spread(self._last, terms.effort, random)
+        elif terms.step == Step.RELAX:
+            choices.release(self._window(terms))
+            choices.charge(1.0)
+        elif not choices.free.any():
+            order = random.permutation(self._window(terms))
+            self._search.improve(order, int(terms.effort), deadline)
+        return True
+
+    def _window(self, terms: Propose) -> Indices:
         periods = self.choices.periods
-        return (periods >= terms.first_period) & (periods <= (terms.last_period or inf))
+        last = terms.last_period or inf
+        return np.flatnonzero((periods >= terms.first_period) & (periods <= last))
 
     def _complete(self, terms: Propose, deadline: float) -> Vector | None:
-        if self.choices.free.any() or self.relaxation.solve(deadline - monotonic()) is None:
+        if self.choices.free.any():
             return self._solve(terms, deadline)
-        values = self.relaxation.values()
+        if terms.effort:
+            self._search.improve(self._search.most_promising(), int(terms.effort), deadline)
+        if self.relaxation.solve(deadline - monotonic()) is None:
+            return None
+        values: Vector | None = self.relaxation.values()
         if self.milp.batches.any():
-            held = self.relaxation.current()
-            found = solve_mip(held, seconds=deadline - monotonic(), gap=1e-4, nodes=20, **QUICK)
-            if found.values is None:
-                return self._solve(terms, deadline)
-            values = polished(held, found.values)
-            if values is None:
-                return None
-        return self.milp.tidied(self.penalty.folded(values))
+            values = _branch_and_bound(self.relaxation.current(), None, deadline)
+        return self._solve(terms, deadline) if values is None else self._plan(values)
 
     def _solve(self, terms: Propose, deadline: float) -> Vector | None:
-        choices, start = self.choices, None
-        if not choices.free.any() and self.relaxation.solve() is not None:
-            start = self.relaxation.values()
-        before = self.relaxation.current()
-        choices.release(self._window(terms))
-        free = self.relaxation.current()
-        found = solve_mip(
-            free,
-            seconds=deadline - monotonic(),
-            gap=1e-6,
-            nodes=int(terms.effort) if terms.step == Step.SOLVE and terms.effort else 20,
-            start=start,
-            **QUICK,
-        )
-        values = None if found.values is None else polished(free, found.values)
+        choices, relaxation = self.choices, self.relaxation
+        held = not choices.free.any() and relaxation.solve() is not None
+        start = relaxation.values() if held and not self.milp.batches.any() else None
+        choices.charge(1.0)
+        choices.release()
+        values = _branch_and_bound(relaxation.current(), start, deadline)
+        if values is None and self._tight and monotonic() < deadline:
+            self._load(tight=False)
+            self.penalty.apply(self.relaxation, terms)
+            return self._solve(terms, deadline)
         if values is None:
             return None
-        solution = self.milp.tidied(self.penalty.folded(values))
+        solution = self._plan(values)
         self.take_up(solution)
         return solution
 
+    def _plan(self, values: Vector) -> Vector:
+        return self.milp.tidied(self.penalty.folded(values))
 
-QUICK = dict(
-    mip_allow_restart=False,
-    mip_heuristic_run_rins=False,
-    mip_heuristic_run_rens=False,
-    mip_heuristic_run_root_reduced_cost=False,
-    mip_detect_symmetry=False,
-    mip_pscost_minreliable=0,
-)
+
+def _branch_and_bound(milp: Milp, start: Vector | None, deadline: float) -> Vector | None:
+    found = solve_mip(milp, seconds=deadline - monotonic(), gap=1e-6, nodes=FEW_NODES, start=start, **QUICK)
+    if found.values is None and not found.finished:
+        found = solve_mip(milp, seconds=deadline - monotonic(), mip_max_improving_sols=1)
+    return None if found.values is None else polished(milp, found.values)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import cached_property
 from math import inf
 
-from chainpact_node.solving.highs import Relaxation, Solution, solve_mip
+from chainpact_node.solving.highs import QUICK, Relaxation, Solution, solve_mip
 from chainpact_node.solving.milp import Milp
 from chainpact_proto.values import Bound, Indices, Vector
 
@@ -26,7 +26,6 @@ class Bounder:
             return Solution(finished=False)
         if not request.effort or not self._milp.whole.any():
             return Solution(True, relaxation.values(), linear, linear)
-        from chainpact_node.trader.bargaining import QUICK
 
         found = solve_mip(
             relaxation.current(), seconds=seconds, nodes=int(request.effort), gap=1e-4, **QUICK

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from graphlib import TopologicalSorter
 from math import inf
 
 import numpy as np
@@ -32,7 +33,7 @@ def outlooks(network: Network, theirs: Sequence[Outlook]) -> tuple[Outlook, ...]
     for site, item, period, age in sorted(s for s in reachable.slots if s[0] not in network.sites):
         arrivals[site, item].append((period, age))
     asks = _rough_costs(network, links, reachable, ceilings)
-    worths = _rough_worths(network)
+    worths = _rough_worths(network, links)
 
     def selling(link: Link) -> Outlook:
         key = link.site, link.item
@@ -114,14 +115,27 @@ def _cheapest(
     return costs
 
 
-def _rough_worths(network: Network) -> dict[str, float]:
-    """Some sum of money that goes with a unit of each item, for where the seller knows none."""
+def _rough_worths(network: Network, links: list[tuple[Link, Outlook]]) -> dict[str, float]:
+    """What a unit of each item could earn, shared equally among a recipe's components."""
     worths: dict[str, float] = defaultdict(float)
     for (_, item), periods in network.demand.items():
         worths[item] = max(worths[item], *(d.price + d.shortage_cost for d in periods.values()))
+    for link, outlook in links:
+        if link.direction == "sell":
+            worths[link.item] = max(worths[link.item], outlook.valuation)
+    elsewhere: dict[str, float] = defaultdict(float)
     for key, orders in network.purchases.items():
-        worths[key.item] = max(worths[key.item], *(order.price for order in orders.values()))
-    return worths
+        elsewhere[key.item] = max(elsewhere[key.item], *(o.price for o in orders.values()))
+    uses: dict[str, dict[str, float]] = defaultdict(dict)
+    for site, item in network.production:
+        recipe = network.recipe(site, item)
+        for component, used in recipe.items():
+            if used:
+                uses[component][item] = 1 / (used * len(recipe))
+    for item in TopologicalSorter(uses).static_order():
+        for product, share in uses.get(item, {}).items():
+            worths[item] = max(worths[item], share * worths[product])
+    return worths | elsewhere
 
 
 def _at_least(figures: Vector) -> Vector:

@@ -15,7 +15,7 @@ from chainpact_node.solving.milp import Milp
 from chainpact_proto.values import Indices, Propose, Vector
 
 # Where the pieces end on either side of the target, in spans. The outermost goes on to the limit.
-_ENDS = np.array(eval(__import__("os").environ.get("ENDS", "[0.05,0.25,1,6]")))
+_ENDS = np.array(eval(__import__("os").environ.get("ENDS", "[0.02,0.15,0.6,2,10]")))
 _EDGES = np.concatenate([-_ENDS[::-1], [0.0], _ENDS])
 _MIDDLES = (_EDGES[:-1] + _EDGES[1:]) / 2
 PIECES = len(_MIDDLES)

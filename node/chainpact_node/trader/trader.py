@@ -133,7 +133,7 @@ class Trader:
             feasible=True,
             quantities=solution[desk.trades],
             gain=self._gain(desk.model.milp.profit(solution)),
-            undecided=desk.bargainer.undecided(solution),
+            undecided=len(desk.bargainer.choices.fractional(solution)),
             changed=not np.array_equal(before, desk.bargainer.choices.pattern),
         )
 

@@ -44,6 +44,10 @@ class _StepEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Step.ValueType],
     """choose them all afresh"""
     STEP_COMPLETE: _Step.ValueType  # 5
     """as HOLD, but with whole batches, which other steps may leave broken"""
+    STEP_SPREAD: _Step.ValueType  # 6
+    """charge fractions the share `effort` more of their whole fixed cost"""
+    STEP_ORDER: _Step.ValueType  # 7
+    """make the next share `effort` of the batches bought whole, earliest first"""
 
 class Step(_Step, metaclass=_StepEnumTypeWrapper):
     """What to do with whole-number decisions (setups, orders, trucks, batches) before answering.
@@ -62,6 +66,10 @@ STEP_SOLVE: Step.ValueType  # 4
 """choose them all afresh"""
 STEP_COMPLETE: Step.ValueType  # 5
 """as HOLD, but with whole batches, which other steps may leave broken"""
+STEP_SPREAD: Step.ValueType  # 6
+"""charge fractions the share `effort` more of their whole fixed cost"""
+STEP_ORDER: Step.ValueType  # 7
+"""make the next share `effort` of the batches bought whole, earliest first"""
 Global___Step: _TypeAlias = Step  # noqa: Y015
 
 @_typing.final

@@ -1,0 +1,85 @@
+"""Making fractional choices whole, the weightiest first."""
+
+from math import ceil, inf
+from time import monotonic
+
+import numpy as np
+
+from chainpact_node.solving.choices import WHOLE_WITHIN, Choices, K
+from chainpact_proto.values import Indices, Vector
+
+# Trying both sides of a choice takes two or three solves, so a longer queue is rounded in bulk.
+MOST_BRANCHINGS = 12
+
+
+def decide(
+    choices: Choices, share: float, random: np.random.Generator, deadline: float = inf
+) -> bool:
+    """Hold a share of the fractions at whole numbers. False if that leaves no solution.
+
+    When no fraction is left, every choice is held.
+    """
+    relaxation = choices.relaxation
+    if relaxation.solve() is None:
+        return False
+    solution = relaxation.values()
+    quota = inf if share >= 1 else ceil(share * len(choices.fractional(solution)))
+    branchings = int(K("BR",MOST_BRANCHINGS))
+    while len(undecided := choices.fractional(solution)) and quota > 0:
+        values = solution[choices.columns[undecided]]
+        urgency = (values % 1) * choices.stakes[undecided] * random.uniform(0.5, 1.5, len(values))
+        order = np.argsort(-urgency, kind="stable")
+        if monotonic() > deadline:
+            branchings = 0
+        bulk = order[: max(0, int(min(quota, len(order))) - branchings)]
+        done = _round_up(choices, undecided[bulk], np.ceil(values[bulk]))
+        if not done:
+            if not _branch(choices, int(undecided[order[0]]), float(values[order[0]])):
+                return False
+            done, branchings = 1, max(0, branchings - 1)
+        solution = relaxation.values()
+        quota -= done
+    if not len(undecided):
+        choices.hold(np.round(solution[choices.columns]))
+    choices.charge(choices.surcharges)
+    return True
+
+
+def decide_in_order(choices: Choices, which: Indices, share: float) -> bool:
+    """Hold the next share of these choices, earliest first, so that later ones can make up."""
+    waiting = which[choices.free[which]]
+    waiting = waiting[np.argsort(choices.periods[waiting], kind="stable")]
+    for choice in waiting[: ceil(share * len(which))].tolist():
+        if choices.relaxation.solve() is None:
+            return False
+        value = choices.relaxation.values()[choices.columns[choice]]
+        if abs(value - round(value)) <= WHOLE_WITHIN:
+            choices.hold(np.array([np.round(value)]), np.array([choice]))
+        elif not _branch(choices, choice, value):
+            return False
+    return True
+
+
+def _round_up(choices: Choices, which: Indices, values: Vector) -> int:
+    """Hold as long a run of these as leaves a solution, and return its length."""
+    while len(which) > 1:
+        choices.hold(values, which)
+        if choices.relaxation.solve() is not None:
+            return len(which)
+        choices.release(which)
+        which, values = which[: len(which) // 2], values[: len(which) // 2]
+    return 0
+
+
+def _branch(choices: Choices, choice: int, value: float) -> bool:
+    relaxation, which = choices.relaxation, np.array([choice])
+    down, up = np.array([np.floor(value)]), np.array([np.ceil(value)])
+    choices.hold(up, which)
+    with_up = relaxation.solve()
+    # Once it is whole, the choice pays no surcharge.
+    refund = (choices.surcharges[choice] - 1) * choices.costs[choice]
+    choices.hold(down, which)
+    if relaxation.solve(above=-inf if with_up is None else with_up + refund) is not None:
+        return True
+    choices.hold(up, which)
+    return relaxation.solve() is not None
