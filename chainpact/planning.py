@@ -12,9 +12,10 @@ from chainpact.result import Result, check_out
 from chainpact_node.deadline import Deadline
 from chainpact_node.network import Network
 from chainpact_node.plan import Plan
-from chainpact_node.replay import BrokenPlanError
+from chainpact_node.replay import BrokenPlanError, Replay, replay
+from chainpact_node.replay.books import exceeds
 from chainpact_node.resolve import resolve
-from chainpact_node.results import plan_tables
+from chainpact_node.results import replay_tables
 from chainpact_node.rules import Rules, as_rules
 from chainpact_proto.errors import InfeasibleError, InputError, OutOfTimeError
 from chainpact_proto.table import Table
@@ -30,11 +31,12 @@ MOST_ALTERNATIVES = 50
 # Shares of the time limit. The search for the plan has all the rest.
 _EXPLAINING = 0.05
 _ALTERNATIVES = 0.4
-# When the plan came quickly, explaining it takes no longer than this.
+# Explaining may take this long if the search leaves it, and gets the least even if none is left.
 _SECONDS_TO_EXPLAIN = 3.0
+_LEAST_SECONDS = 0.5
 # Kept back for replaying the plan and writing it.
 _SECONDS_TO_FINISH = 0.3
-_SECONDS_TO_FINISH_A_VARIABLE = 2e-5
+_SECONDS_TO_FINISH_A_VARIABLE = 3e-5
 
 
 def plan(
@@ -72,19 +74,22 @@ def plan(
     finishing = _SECONDS_TO_FINISH + _SECONDS_TO_FINISH_A_VARIABLE * len(model.milp.gains)
     deadline = Deadline(began + time_limit - min(finishing, time_limit / 3))
 
-    solution = _search(
-        model, gap, own_rules, deadline, 1 - _EXPLAINING - _ALTERNATIVES * bool(alternatives)
-    )
+    solution = _search(model, gap, own_rules, deadline, bool(alternatives))
     best, others = _plans(model, solution, alternatives, deadline)
-    tables, profit = plan_tables(model.network, best)
-    if own_rules is None and profit < best.profit - _slack(tables):
-        raise BrokenPlanError(f"the plan's replay earns {profit}, but its model {best.profit}")
-    seconds = min(deadline.left, max(_SECONDS_TO_EXPLAIN, _EXPLAINING * (monotonic() - began)))
-    tables |= _explanations(
-        model.network, best, others if alternatives else None, seconds, own_rules
-    )
+    replayed = _replayed(model.network, best, same_profit=own_rules is None)
+    tables = replay_tables(model.network, replayed)
 
-    summary = _summary(model.network, solution, profit) | {"seconds": round(monotonic() - began, 3)}
+    from chainpact_node.explaining import explain_replay
+    from chainpact_node.questions.alternatives import alternative_tables
+
+    explaining = min(deadline.left, max(_SECONDS_TO_EXPLAIN, _EXPLAINING * time_limit))
+    until = Deadline.after(max(explaining, _LEAST_SECONDS))
+    tables |= explain_replay(model.network, replayed, until, own_rules, model)
+    if alternatives:
+        tables |= alternative_tables(model.network, best, others)
+
+    summary = _summary(model.network, solution, replayed.profit)
+    summary["seconds"] = round(monotonic() - began, 3)
     if isinstance(network, str | PathLike):
         summary["name"] = Path(network).resolve().stem
     summary["notes"] = _notes(model.network, tables, alternatives)
@@ -129,17 +134,18 @@ def _model(source: Source, rules: Rules | None) -> "PlanningModel":
 
 
 def _search(
-    model: "PlanningModel", gap: float, rules: Rules | None, deadline: Deadline, share: float
+    model: "PlanningModel", gap: float, rules: Rules | None, deadline: Deadline, alternatives: bool
 ) -> "Solution":
     from chainpact_node.conflicts import describe_conflict
     from chainpact_node.solving import solve
 
+    share = 1 - _EXPLAINING - (_ALTERNATIVES if alternatives else 0)
     solution = solve(model, seconds=share * deadline.left, gap=gap)
-    if solution.values is None and not solution.finished and share < 1 - _EXPLAINING:
+    if alternatives and solution.values is None and not solution.finished:
         # A plan matters more than its alternatives.
         solution = solve(model, seconds=deadline.left, gap=gap)
     if solution.infeasible:
-        seconds = max(deadline.left, 1.0)
+        seconds = max(deadline.left, _LEAST_SECONDS)
         conflict = describe_conflict(model.network, seconds=seconds, rules=rules, trading=False)
         raise InfeasibleError(conflict)
     if solution.values is None:
@@ -164,19 +170,15 @@ def _plans(
     return best, others
 
 
-def _explanations(
-    network: Network, best: Plan, others: list[Plan] | None, seconds: float, rules: Rules | None
-) -> dict[str, Table]:
-    from chainpact_node.explaining import explain
-    from chainpact_node.questions.alternatives import alternative_tables
-
-    tables = explain(network, best, seconds=max(seconds, 0.2), rules=rules)
-    return tables if others is None else tables | alternative_tables(network, best, others)
-
-
-def _slack(tables: dict[str, Table]) -> float:
-    """How far rounding may put two counts of the profit apart."""
-    return 1e-4 + 1e-6 * sum(abs(float(row[-1] or 0)) for row in tables["profit"].rows)
+def _replayed(network: Network, found: Plan, *, same_profit: bool) -> Replay:
+    """The replay may earn more than the model, which pays for idle setups, but never less."""
+    replayed = replay(network, found).checked()
+    turnover = sum(map(abs, replayed.money.values()))
+    if same_profit and exceeds(found.profit, replayed.profit, turnover):
+        raise BrokenPlanError(
+            f"the plan fails its replay: it earns {replayed.profit}, not {found.profit}"
+        )
+    return replayed
 
 
 def _summary(network: Network, solution: "Solution", profit: float) -> dict[str, Any]:

@@ -3,19 +3,20 @@
 from dataclasses import replace
 
 from chainpact_node.deadline import Deadline
-from chainpact_node.model import build_model
+from chainpact_node.model import PlanningModel, build_model
 from chainpact_node.network import Network
 from chainpact_node.plan import Plan
 from chainpact_node.questions.alternatives import alternative_tables, find_alternatives
 from chainpact_node.questions.bottlenecks import bottleneck_table
+from chainpact_node.questions.limits import find_limits
 from chainpact_node.questions.shortfalls import shortfall_table
-from chainpact_node.questions.workbench import build_workbench, deal_markets
-from chainpact_node.replay import replay
+from chainpact_node.questions.workbench import Workbench, build_workbench, deal_markets
+from chainpact_node.replay import Replay, replay
 from chainpact_node.rules import Rules
 from chainpact_proto.table import Table
 
 # Building a model cannot be interrupted, so it is begun only if it is likely to end in time.
-_SECONDS_TO_BUILD_AN_OPTION = 2e-4
+_SECONDS_TO_BUILD_AN_OPTION = 1.5e-4
 
 
 def explain(
@@ -32,21 +33,36 @@ def explain(
     """
     deadline = Deadline.after(seconds)
     replayed = replay(network, plan).checked()
-    plan = replace(replayed.plan, profit=replayed.profit)
-    tables = {"shortfalls": shortfall_table(network, replayed, deadline, has_rules=bool(rules))}
-    if deadline.left < _seconds_to_build(network):
-        return tables
-    bench = build_workbench(network, deal_markets(plan), rules)
-    ranked = bottleneck_table(bench, plan, deadline.share(0.25 if alternatives else 1))
-    if ranked is not None:
-        tables["bottlenecks"] = ranked
+    tables = explain_replay(network, replayed, deadline.share(0.3 if alternatives else 1), rules)
     if alternatives and deadline.left > _seconds_to_build(network):
+        plan = replace(replayed.plan, profit=replayed.profit)
         model = build_model(network, deal_markets(plan))
         if rules:
             rules(model.pyomo)
         others = find_alternatives(model, plan, alternatives, deadline)
         tables |= alternative_tables(network, plan, others)
     return tables
+
+
+def explain_replay(
+    network: Network,
+    replayed: Replay,
+    deadline: Deadline,
+    rules: Rules | None,
+    model: PlanningModel | None = None,
+) -> dict[str, Table]:
+    """For a caller who has the replay already, and perhaps the model that the plan came from."""
+    tables = {"shortfalls": shortfall_table(network, replayed, deadline, has_rules=bool(rules))}
+    building = _seconds_to_build(network)
+    if deadline.left > building * (1 if model is None else 4):
+        bench = build_workbench(network, deal_markets(replayed.plan), rules)
+    elif model is not None and deadline.left > building / 4:
+        # Its big-Ms may hide some of a limit's worth, but it is there already.
+        bench = Workbench(network, model, model.milp, find_limits(network, model, ()))
+    else:
+        return tables
+    ranked = bottleneck_table(bench, replayed.plan, deadline)
+    return tables if ranked is None else tables | {"bottlenecks": ranked}
 
 
 def _seconds_to_build(network: Network) -> float:

@@ -25,7 +25,9 @@ def lane(**cells):
 
 
 def best(periods, *, rules=None, alternatives=0, **rows):
-    return plan(tables(periods, **rows), gap=0, rules=rules, alternatives=alternatives)
+    return plan(
+        tables(periods, **rows), gap=0, time_limit=600, rules=rules, alternatives=alternatives
+    )
 
 
 def records(result, table):

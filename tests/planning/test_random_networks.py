@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from chainpact.planning import plan
+from chainpact.running import run
 from chainpact_node.model import build_model
 from chainpact_node.replay import replay
 from chainpact_node.resolve import resolve
@@ -51,7 +52,7 @@ def test_plan_matches_the_reference(seed, reference, tmp_path):
     expected, _ = reference.run(reference.build(reference.Network(folders.network)), 600, 0)
     if expected["profit"] is None:
         with pytest.raises(InfeasibleError, match=r"\.csv row \d"):
-            plan(folders.network, gap=0)
+            plan(folders.network, gap=0, time_limit=600)
         return
     result = plan(folders.network, folders.result, gap=0, time_limit=600)
     assert result.profit == pytest.approx(expected["profit"], rel=1e-5, abs=1e-5)
@@ -60,10 +61,22 @@ def test_plan_matches_the_reference(seed, reference, tmp_path):
 
 @pytest.mark.parametrize("seed", range(200, 200 + 15 * MORE))
 def test_a_best_plan_is_explained_in_full(seed):
-    result = plan(random_tables(seed, firm=False, extensions=True), gap=0, alternatives=1)
+    result = plan(
+        random_tables(seed, firm=False, extensions=True), gap=0, time_limit=600, alternatives=1
+    )
     tables = {name: table.records() for name, table in result.tables.items()}
     assert sum(row["amount"] for row in tables["profit"]) == pytest.approx(result.profit, abs=1e-6)
     unmet = [(row["site"], row["item"], row["period"]) for row in tables["service"] if row["unmet"]]
     assert [(row["site"], row["item"], row["period"]) for row in tables["shortfalls"]] == unmet
     assert "plan not optimal" not in {row["reason"] for row in tables["shortfalls"]}
     assert all(row["gives_up"] >= -1e-6 and row["changes"] for row in tables["alternatives"])
+
+
+@pytest.mark.parametrize("seed", range(300, 300 + 3 * MORE))
+def test_run_passes_the_audit(seed, reference, tmp_path):
+    folders = written(random_tables(seed, firm=False), tmp_path)
+    expected, _ = reference.run(reference.build(reference.Network(folders.network)), 600, 0)
+    result = run(folders.network, folders.result, rounds=150)
+    assert reference.audit(folders) == 0
+    assert result.profit <= expected["profit"] + 1e-4
+    assert result.summary["bound"] is None or result.summary["bound"] >= expected["profit"] - 1e-4

@@ -1,6 +1,5 @@
 """Why each demand that a plan leaves unmet or late is so."""
 
-from functools import cached_property
 from statistics import median
 
 from chainpact_node.deadline import Deadline
@@ -9,55 +8,55 @@ from chainpact_node.questions.obstacles import Timing
 from chainpact_node.questions.steps import Block, Steps, Way
 from chainpact_node.questions.ways import Ways
 from chainpact_node.replay import Replay
+from chainpact_node.replay.demand import Service
 from chainpact_node.results import summed, table
 from chainpact_node.wording import amount
 from chainpact_proto.table import Table
 
 _NOT_WORTH = "not worth its cost"
+_NO_TIME = Block("not examined", "time ran out before this could be explained")
 
 
 def shortfall_table(
     network: Network, replayed: Replay, deadline: Deadline, *, has_rules: bool = False
 ) -> Table:
     """`late` is what waits into the next period and `lost` the rest, which is never sold."""
-    unmet = {key: served for key, served in sorted(replayed.service.items()) if served.unmet}
+    unmet = {key: served for key, served in replayed.service.items() if served.unmet}
     rows = []
     if unmet:
-        lot = median(served.unmet for served in unmet.values())
-        inquiry = _Inquiry(network, replayed, lot, deadline, has_rules)
-        for key, served in unmet.items():
-            lost = served.lost if key[2] < network.horizon else served.unmet
-            why = inquiry.why(*key)
-            rows.append(
-                (*key, served.unmet, served.unmet - lost, lost, *why, network.owners[key[0]])
-            )
-    return table("site item period quantity late lost reason detail owner", rows)
+        inquiry = _Inquiry(network, replayed, unmet, has_rules)
+        # Early periods first: they are the cheapest to explain, and the most pressing.
+        for key in sorted(unmet, key=lambda key: key[2]):
+            quantity = unmet[key].unmet
+            lost = unmet[key].lost if key[2] < network.horizon else quantity
+            why = _NO_TIME if deadline.passed else inquiry.why(*key)
+            rows.append((*key, quantity, quantity - lost, lost, *why, network.owners[key[0]]))
+    return table("site item period quantity late lost reason detail owner", sorted(rows))
 
 
 class _Inquiry:
     """Blames the limits on the cheapest way to serve a demand, if that way would pay."""
 
     def __init__(
-        self, network: Network, replayed: Replay, lot: float, deadline: Deadline, has_rules: bool
+        self,
+        network: Network,
+        replayed: Replay,
+        unmet: dict[tuple[str, str, int], Service],
+        has_rules: bool,
     ) -> None:
         self.network, self.replayed, self.has_rules = network, replayed, has_rules
-        self.lot, self.deadline = lot, deadline
         self.steps, self.timing = Steps(network, replayed), Timing(network)
-        self.own = Ways(self.steps, lot, deadline, partners=False)
         self.closing_stock = summed(replayed.plan.stock)
-
-    @cached_property
-    def with_partners(self) -> Ways:
-        if not any(link.direction == "buy" for link in self.network.links):
-            return self.own
-        return Ways(self.steps, self.lot, self.deadline, partners=True)
+        wanted = [key[:2] for key in unmet]
+        lot = median(served.unmet for served in unmet.values())
+        self.own = self.with_partners = Ways(self.steps, wanted, lot, partners=False)
+        if any(link.direction == "buy" for link in network.links):
+            self.with_partners = Ways(self.steps, wanted, lot, partners=True)
 
     def why(self, site: str, item: str, period: int) -> Block:
         key = site, item, period
         if vetoes := self.steps.capped(Way(), "sell", *key).blocks:
             return vetoes[0]
-        if not (self.own.complete and self.with_partners.complete):
-            return Block("not examined", "time ran out before this could be explained")
         own = self.own.to(*key)
         for way in (own, self.with_partners.to(*key)):
             if way and way.blocks and self._pays(way, key, self.replayed.service[key].unmet):

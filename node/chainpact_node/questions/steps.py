@@ -39,7 +39,7 @@ class Way(NamedTuple):
             self.fixed_cost + earlier.fixed_cost,
             self.lumpy or earlier.lumpy,
             min(self.room, earlier.room / units),
-            tuple(dict.fromkeys(self.blocks + earlier.blocks))[:_BLOCKS_KEPT],
+            _joined(self.blocks, earlier.blocks) if self.blocks else earlier.blocks,
         )
 
     def blocked(self, reason: str, words: str, place: Place) -> "Way":
@@ -70,9 +70,6 @@ class Steps:
             for period, order in orders.items():
                 arrival = key.site, key.item, period + order.lead_time, 0
                 yield arrival, self._buy(key, period, order)
-        for (site, item), runs in network.production.items():
-            for period in () if self.components(site, item) else runs:
-                yield from self.make(site, item, period, {})
         yield from self._spare_stock()
         for link in network.links if partners else ():
             words = f"{link.partner} delivers no more {link.item} to {link.site} under the deal"
@@ -178,10 +175,11 @@ class Steps:
         lane = self.network.lanes[LaneKey(*departure[:3])][departure[3]]
         room = inf if trucks else 0.0
         for measure in ("volume", "weight") if trucks else ():
-            if each := getattr(items[item], measure):
+            each, size = getattr(items[item], measure), getattr(lane, f"truck_{measure}")
+            if each and size < inf:
                 load = self._loads.get(departure, {})
                 taken = sum(getattr(items[name], measure) * q for name, q in load.items())
-                room = min(room, (trucks * getattr(lane, f"truck_{measure}") - taken) / each)
+                room = min(room, (trucks * size - taken) / each)
         return room
 
     def _another_truck(self, step: Way, key: LaneKey, period: int) -> Way:
@@ -205,6 +203,10 @@ class Steps:
             return step._replace(room=min(step.room, (available - used) / each if each else inf))
         words = f"{resource}: {amount(used)} of {amount(available)} in use"
         return step.blocked(resource.kind.split()[0], words, resource.place(self.network))
+
+
+def _joined(nearer: tuple[Block, ...], further: tuple[Block, ...]) -> tuple[Block, ...]:
+    return tuple(dict.fromkeys(nearer + further))[:_BLOCKS_KEPT]
 
 
 def _fits(used: float, more: float, limit: float) -> bool:

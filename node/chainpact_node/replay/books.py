@@ -31,6 +31,8 @@ _RELATIVE_TOLERANCE = 1e-6
 
 def exceeds(value: float, limit: float, scale: float = 0.0) -> bool:
     """Whether `value` is over `limit` by more than the rounding of figures as large as `scale`."""
+    if value <= limit:
+        return False
     size = max(min(abs(value), abs(limit)), scale)
     return not value <= limit + _ABSOLUTE_TOLERANCE + _RELATIVE_TOLERANCE * size
 

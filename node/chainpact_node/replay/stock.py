@@ -24,11 +24,18 @@ def replay_stock(books: Books, plan: Plan) -> dict[Lot, float]:
         held: dict[int, float] = {}
         for period in network.periods:
             present = sorted(ages[site, item][period] | held.keys())
+            if not present and not _is_required(books, site, item, period):
+                continue
             _balance(books, plan, (site, item, period), {a: held.get(a, 0.0) for a in present})
             held = _close(books, plan, (site, item, period), present)
             opening |= {(site, item, period + 1, age): left for age, left in held.items()}
         _value_at_end(books, site, item, sum(held.values()))
     return opening
+
+
+def _is_required(books: Books, site: str, item: str, period: int) -> bool:
+    drawn = books.drawn.get((site, item, period))
+    return bool(drawn or books.network.storage_at(site, item, period).min_stock)
 
 
 def _balance(books: Books, plan: Plan, key: tuple[str, str, int], held: dict[int, float]) -> None:
