@@ -168,11 +168,16 @@ def exchanging(answer: Callable[[bytes, grpc.ServicerContext], bytes]) -> dict[s
     return {"Exchange": unary(answer), "Converse": grpc.stream_stream_rpc_method_handler(converse)}
 
 
-def identify(context: grpc.ServicerContext, trust: "Trust") -> "Identity":
+def identify(
+    context: grpc.ServicerContext,
+    trust: "Trust",
+    on_refusal: Callable[[DistrustError], None] = lambda _: None,
+) -> "Identity":
     """Who is calling. Ends the call if its certificate is no longer good."""
     try:
         return trust.caller(context)
     except DistrustError as error:
+        on_refusal(error)
         turn_away(context, str(error))
     except InputError as error:
         log.error("refusing every caller: %s", error)

@@ -175,6 +175,21 @@ def test_a_withdrawal_takes_effect_within_a_run(federation, door, dials):
     assert federation.dial(door(renewed)).ask(Describe()).node == "Bakery"
 
 
+def test_a_withdrawn_node_that_dials_is_named_and_a_broken_list_admits_nobody(
+    federation, door, caplog
+):
+    federation.withdraw("--node", "Bakery")
+    with Reception(ANY_LOOPBACK_PORT, ["Bakery"], federation.coordinator) as reception:
+        door(replace(federation.bakery, withdrawn=None), Caller, reception.address)
+        eventually(lambda: "the coordinator refused: the certificate of node" in caplog.text)
+        with pytest.raises(PartnersLostError, match=r"Bakery: silent .* has been withdrawn"):
+            Bakery(reception.route("Bakery"), patience=0.1).ask(Describe())
+        federation.coordinator.withdrawn.write_text("half copied")
+        with pytest.raises(PartnerError):
+            run_status(reception.address, replace(federation.mill, withdrawn=None))
+        assert "refusing every caller" in caplog.text
+
+
 def test_a_node_refuses_a_withdrawn_coordinator(federation, door):
     address = door(federation.bakery)
     federation.coordinator = replace(federation.coordinator, withdrawn=None)

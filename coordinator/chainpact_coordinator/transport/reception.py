@@ -77,15 +77,14 @@ class Reception:
     def _certified_owner(self, node: str, context: grpc.ServicerContext) -> str | None:
         if self._trust is None:
             return None
-        try:
-            holder = self._trust.caller(context)
-        except DistrustError as error:
-            if error.node in self._routes:
-                self._routes[error.node].absence = str(error)
-            turn_away(context, str(error))
+        holder = identify(context, self._trust, self._note_absence)
         if not node or holder.node != node:
             turn_away(context, f"{holder} may not attend as {printable(node, 200)!r}")
         return holder.owner
+
+    def _note_absence(self, refusal: DistrustError) -> None:
+        if refusal.node in self._routes:
+            self._routes[refusal.node].absence = str(refusal)
 
     def _tell_status(self, _: bytes, context: grpc.ServicerContext) -> bytes:
         node = identify(context, self._trust).node if self._trust else ""

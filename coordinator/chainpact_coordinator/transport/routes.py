@@ -19,7 +19,6 @@ _FINAL = {
     grpc.StatusCode.UNIMPLEMENTED: "it does not speak version 1 of the protocol",
     grpc.StatusCode.RESOURCE_EXHAUSTED: "a message passed a limit",
     grpc.StatusCode.INVALID_ARGUMENT: "it could not read the call",
-    grpc.StatusCode.UNKNOWN: "it failed",
 }
 _CONNECTING_SECONDS = 0.02
 
@@ -105,7 +104,9 @@ class Dial:
         if error.code() in _FINAL:
             return RefusedError(f"{_FINAL[error.code()]}: {printable(error.details() or '', 300)}")
         self.close()
-        return CutError(unreachable(self._address))
+        if error.code() in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
+            return CutError(unreachable(self._address))
+        return CutError(f"its last call failed: {printable(error.details() or '', 300)}")
 
     def _connect(self) -> Connection:
         connection = self._shake_hands() if self._trust else Connection(self._address)
