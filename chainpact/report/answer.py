@@ -34,11 +34,14 @@ def answer_of(kind: str, summary: Summary, tables: ResultTables) -> Answer:
 
 def notes_of(summary: Summary) -> list[str]:
     """What a reader must know before trusting the answer."""
-    dropped = summary.get("dropped") or {}
-    return [
-        *(f"The deal was made without {node}: {why}" for node, why in dropped.items()),
-        *(summary.get("notes") or ()),
-    ]
+    notes = list(summary.get("notes") or ())
+    owners = summary.get("owners", {}).values()
+    if unproven := sum(not owner.get("standalone_proven", True) for owner in owners):
+        notes.append(
+            f"For {counted(unproven, 'owner')}, the profit alone is the best that was found in "
+            "time, and not proven best. The saving may be overstated."
+        )
+    return notes
 
 
 def _plan(summary: Summary, tables: ResultTables) -> Answer:
@@ -49,7 +52,7 @@ def _plan(summary: Summary, tables: ResultTables) -> Answer:
 
 def _deal(summary: Summary, tables: ResultTables) -> Answer:
     shares = [_share(owner, figures) for owner, figures in summary.get("owners", {}).items()]
-    shares.sort(key=lambda share: (share.gain is None, -(share.gain or 0), share.owner))
+    shares.sort(key=lambda share: (share.gain is None, -round(share.gain or 0), share.owner))
     gains = [share.gain for share in shares if share.gain is not None]
     saving = sum(gains) if len(gains) == len(shares) else None
     if len(shares) < 2:

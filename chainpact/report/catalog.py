@@ -20,6 +20,7 @@ DESCRIPTIONS = {
     "service": "Demand, and how much of it is met",
     "shortfalls": "What is delivered late or not at all",
     "missed": "Firm commitments that cannot be kept",
+    "short_deliveries": "Firm deliveries between owners that fall short",
     "bottlenecks": "Limits, ranked by what one more unit of each is worth",
     "utilisation": "Use of lines, crews and storage against what is available",
     "lead_times": "How soon each seller can deliver each item",

@@ -17,7 +17,10 @@ def simulation_answer(summary: Mapping[str, Any], tables: Mapping[str, Table]) -
     for name, other in policies.items():
         if name != policy and other.get("profit") is not None:
             detail.append(f"The {name} policy {_against(other['profit'] - profit, currency)}.")
-    figures = [Figure("Profit", money(profit, currency)), *_measures(policies.get(policy, {}))]
+    figures = [
+        Figure("Profit", money(profit, currency), "income less all costs"),
+        *_measures(policies.get(policy, {})),
+    ]
     headline = f"The {policy} policy earns {money(profit, currency)}"
     return Answer("Simulation", headline, " ".join(detail), figures)
 
@@ -67,7 +70,7 @@ def _sweep_answer(
     figures = [
         Figure("Lowest profit", money(worst["mean"], currency), f"at {worst['value']:g}"),
         Figure("Highest profit", money(best["mean"], currency), f"at {best['value']:g}"),
-        Figure("Today's plan changes", counted(turns, "time"), f"over {len(profits)} values"),
+        Figure("Today's plan changes at", f"{turns:,}", f"of {len(profits) - 1:,} steps"),
     ]
     headline = f"Profit moves by {money(best['mean'] - worst['mean'], currency)} over the sweep"
     return Answer("Sweep", headline, f"The sweep varies {parameter}.", figures)
@@ -94,6 +97,6 @@ def _measures(figures: Mapping[str, Any]) -> Iterator[Figure]:
     if (fill_rate := figures.get("fill_rate")) is not None:
         yield Figure("Fill rate", percent(fill_rate), "of demand is met")
     if (stock := figures.get("stock")) is not None:
-        yield Figure("Stock", money(stock), "units in an average period")
+        yield Figure("Stock", money(stock, decimals=int(stock < 100)), "units in an average period")
     if (waste := figures.get("waste")) is not None:
-        yield Figure("Waste", money(waste), "units in all")
+        yield Figure("Waste", money(waste, decimals=int(waste < 100)), "units in all")

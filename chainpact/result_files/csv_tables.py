@@ -27,7 +27,7 @@ def column_types(table: Table) -> dict[str, ColumnType]:
     for index, column in enumerate(table.columns):
         found = {type(row[index]) for row in table.rows} - {type(None)}
         if not found:
-            types[column] = _USUAL_TYPES.get(column, "text")
+            types[column] = "number" if table.rows else _USUAL_TYPES.get(column, "text")
         elif any(issubclass(kind, str | bool) for kind in found):
             types[column] = "text"
         else:
@@ -39,11 +39,15 @@ def write_csv(table: Table, file: Path) -> None:
     with file.open("w", encoding="utf-8", newline="") as out:
         writer = csv.writer(out)
         writer.writerow(table.columns)
-        # Fifteen digits are all that a spreadsheet keeps, and they hide the noise of arithmetic.
         writer.writerows(
-            [f"{cell + 0.0:.15g}" if isinstance(cell, float) else cell for cell in row]
+            [_digits(cell) if isinstance(cell, float) else cell for cell in row]
             for row in table.rows
         )
+
+
+def _digits(number: float) -> str:
+    """Fifteen are all that a spreadsheet keeps, and they hide the noise of arithmetic."""
+    return f"{number + 0.0:.15g}" if math.isfinite(number) else ""
 
 
 def read_csv(file: Path, types: Mapping[str, ColumnType]) -> Table:
@@ -78,7 +82,9 @@ def _cell(text: str, kind: ColumnType) -> Cell:
         return None
     if kind == "integer":
         return int(text)
-    return None if math.isnan(number := float(text)) else number
+    if not math.isfinite(number := float(text)):
+        raise ValueError(text)
+    return number
 
 
 def _changed(place: str, fault: str) -> InputError:

@@ -60,6 +60,7 @@ def _is_sound(summary: dict[str, Any]) -> bool:
     return (
         bool({"status", "files"} & summary.keys())
         and isinstance(summary.get("profit"), int | float | None)
+        and math.isfinite(summary.get("profit") or 0)
         and isinstance(columns, dict)
         and all(isinstance(types, dict) for types in columns.values())
     )

@@ -59,10 +59,11 @@ def test_demand_that_waits_counts_once():
     assert figure(answer, "Demand met") == ("75.0%", "30 of 40 units")
 
 
-def test_a_dropped_partner_is_noted():
-    assert notes_of({"dropped": {"Mill": "no answer"}}) == [
-        "The deal was made without Mill: no answer"
-    ]
+def test_a_saving_that_rests_on_an_unproven_figure_is_noted():
+    owners = {"Mill": {"standalone_proven": False}, "Bakery": {"standalone_proven": True}}
+    given, added = notes_of({"notes": ["Shop was dropped."], "owners": owners})
+    assert given == "Shop was dropped."
+    assert added.startswith("For 1 owner, the profit alone is the best that was found")
 
 
 def test_figures_do_not_round_away_what_matters():

@@ -60,6 +60,12 @@ def test_csv_files_are_plain_and_keep_their_decimals(tmp_path):
     assert (tmp_path / "stock.csv").read_text() == "site,item\n"
 
 
+def test_a_blank_column_reads_back_blank(tmp_path):
+    tables = {"spread": table("mean high", [(1.5, None)])}
+    Result({"status": "finished"}, tables).write(tmp_path)
+    assert Result.read(tmp_path).tables == tables
+
+
 def test_an_infinite_bound_is_null(tmp_path):
     Result({"status": "feasible", "profit": 1.0, "bound": math.inf}, {}).write(tmp_path)
     assert json.loads((tmp_path / "summary.json").read_text())["bound"] is None
@@ -172,6 +178,8 @@ def test_writers_of_one_folder_take_turns(tmp_path):
         ("summary.json", "{", "is not a result's summary"),
         ("summary.json", '{"status": "optimal", "profit": "lots"}', "is not a result's summary"),
         ("sales.csv", "site,quantity\nshop,many\n", "sales.csv row 2: a number is not readable"),
+        ("sales.csv", "site,quantity\nshop,NaN\n", "sales.csv row 2: a number is not readable"),
+        ("summary.json", '{"status": "optimal", "profit": NaN}', "is not a result's summary"),
         ("sales.csv", "site,quantity\nshop\n", "sales.csv row 2: it should have 2 cells"),
         ("sales.csv", "site;quantity\nshop;1,5\n", "its header should be site,quantity"),
         ("sales.csv", None, "sales.csv: No such file"),

@@ -95,11 +95,14 @@ function periodAxis(width, last = horizon) {
   };
 }
 
-/** An axis of names from the top down, at the positions 0, 1, 2 and so on. */
+/** An axis from the top down, at 0, 1, 2 and so on. Each name is one line of text, or two. */
 function nameAxis(names, width) {
+  const fitted = (text) => inert(shortened(text, Math.min(44, Math.floor(width / 17))));
+  const small = (text) => `<br><span style="font-size:10px;fill:#5a6b73">${fitted(text)}</span>`;
+  const label = ([first, second]) => fitted(first) + (second ? small(second) : "");
   return {
     tickvals: names.map((_, at) => at),
-    ticktext: names.map((name) => inert(shortened(name, Math.min(44, Math.floor(width / 17))))),
+    ticktext: names.map((name) => label([name].flat())),
     tickfont: { color: INK },
     range: [names.length - 0.5, -0.5],
     showgrid: false,

@@ -81,9 +81,12 @@ function dataTable(rows, columns, formats = {}) {
       format: formats[name] ?? numberFormat(name, numbers),
     };
   });
-  const cell = (tag, { numeric, format }, value) => {
+  const cell = (tag, { name, numeric, format }, value) => {
     const text = typeof value === "number" ? format(value) : `${value ?? ""}`;
-    return element(tag, { className: numeric ? "number" : text.length > 40 ? "prose" : "" }, text);
+    const className = numeric ? "number" : text.length > 40 ? "prose" : "";
+    const made = element(tag, { className }, text);
+    made.dataset.label = capitalised(name);
+    return made;
   };
   const line = (row) =>
     element("tr", {}, ...styles.map((style) => cell("td", style, row[style.name])));
@@ -100,7 +103,8 @@ function dataTable(rows, columns, formats = {}) {
     more.hidden = body.rows.length === rows.length;
   }
   extend(ROWS_AT_FIRST);
-  const table = element("table", {}, element("thead", {}, head), body);
+  const className = columns.length > 4 ? "broad" : "";
+  const table = element("table", { className }, element("thead", {}, head), body);
   return element("div", {}, element("div", { className: "scroll", tabIndex: 0 }, table), more);
 }
 

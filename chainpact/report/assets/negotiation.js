@@ -1,5 +1,7 @@
 // The course of the negotiation, and what it found out about lead times and valuations.
 
+const AGREED = 0.0001; // the foot of the mismatch axis, which is logarithmic
+
 function overRounds(rounds, column, name, format) {
   const known = rounds.filter((row) => row[column] != null);
   return {
@@ -43,12 +45,22 @@ function mismatchCard(rounds, xaxis) {
     rows,
     colour: colourAt(at + 2),
   }));
-  const traces = phases.map(({ rows, colour }) => ({
-    ...overRounds(rows, "mismatch", "Mismatch", percent),
-    mode: "markers",
-    marker: { color: colour, size: rounds.length > 200 ? 4 : 6 },
-  }));
-  const yaxis = { tickformat: "~%", rangemode: "tozero" };
+  const traces = phases.map(({ rows, colour }) => {
+    const points = overRounds(rows, "mismatch", "Mismatch", percent);
+    const marker = { color: colour, size: rounds.length > 200 ? 4 : 6 };
+    return {
+      ...points,
+      y: points.y.map((share) => Math.max(share, AGREED)),
+      mode: "markers",
+      marker,
+    };
+  });
+  const yaxis = {
+    type: "log",
+    range: [Math.log10(AGREED) - 0.2, 0.5],
+    tickvals: [AGREED, 0.001, 0.01, 0.1, 1],
+    ticktext: ["≤ 0.01%", "0.1%", "1%", "10%", "100%"],
+  };
   const hint = "The share of traded value on which buyers and sellers still differ.";
   return card(
     "Mismatch",

@@ -14,7 +14,7 @@ function productionCard(runs) {
     ([a], [b]) =>
       byName(a.site, b.site) || byName(a.line ?? "", b.line ?? "") || byName(a.item, b.item),
   );
-  const names = rows.map(([{ site, item }]) => (severalSites ? `${item} · ${site}` : item));
+  const names = rows.map(([{ site, item }]) => (severalSites ? [item, site] : [item]));
   const placed = rows.flatMap((own, row) =>
     own.map((run) => ({ ...run, row, busy: run.busy ?? 1 })),
   );
@@ -43,7 +43,9 @@ function productionCard(runs) {
       marker: { color: colour, line: { color: "#fff", width: width / last > 8 ? 1.5 : 0 } },
       text:
         width / last > 40
-          ? own.map(({ quantity }) => amount(quantity >= 100 ? Math.round(quantity) : quantity))
+          ? own.map(({ quantity }) =>
+              (quantity >= 100 ? wholeNumber : threeDigits).format(quantity),
+            )
           : [],
       textposition: "inside",
       insidetextanchor: "middle",
@@ -54,7 +56,7 @@ function productionCard(runs) {
     traces: series.map(bars(width)),
     barmode: "overlay",
     uniformtext: { mode: "hide", minsize: 10 },
-    height: 64 + 30 * rows.length,
+    height: 64 + (severalSites ? 36 : 30) * rows.length,
     xaxis: periodAxis(0.7 * width, last),
     yaxis: { ...nameAxis(names, width), showgrid: true },
   });
@@ -76,9 +78,8 @@ function stockCard(stock) {
 
 function trucksCard(trucks) {
   if (!trucks.length) return null;
-  const severalModes = distinct(trucks, "mode").length > 1;
   const lane = ({ origin, destination, mode }) =>
-    `${origin} → ${destination}${severalModes ? ` (${mode})` : ""}`;
+    `${origin} → ${destination}${mode === "truck" ? "" : ` (${mode})`}`;
   const busiest = largest(
     [...groupBy(trucks, "period").values()].map((rows) => total(rows, "trucks")),
   );

@@ -4,11 +4,16 @@ const MOST_SAMPLE_DOTS = 300;
 const measureFormat = (measure) => (SHARE_COLUMNS.has(measure) ? percent : amount);
 
 function spreadCard(title, hint, rows) {
-  const figures = ["mean", "low", "high", "p10", "median", "p90"];
-  const formats = Object.fromEntries(
-    figures.map((name) => [name, measureFormat(rows[0]?.measure)]),
-  );
-  return tableCard(title, hint, rows, ["owner", "measure"], formats);
+  const range = ["low", "high", "p10", "median", "p90"];
+  const { measure } = rows[0] ?? {};
+  const format = SHARE_COLUMNS.has(measure)
+    ? percent
+    : alignedFormat(rows.flatMap(({ mean, p90 }) => [mean, p90]));
+  const formats = Object.fromEntries(["mean", ...range].map((name) => [name, format]));
+  const sampled = rows.some(({ samples }) => samples > 1);
+  const interval = sampled ? "Low to high is the 95% interval of the mean." : "";
+  const leftOut = ["owner", "measure", ...(sampled ? [] : ["samples", ...range])];
+  return tableCard(title, `${hint} ${interval}`.trim(), rows, leftOut, formats);
 }
 
 function samplesCard(samples, measure) {
@@ -28,7 +33,8 @@ function samplesCard(samples, measure) {
     boxpoints: rows.length > MOST_SAMPLE_DOTS ? "outliers" : "all",
     pointpos: 0,
     jitter: 0.7,
-    marker: { color: policyColour(policy), size: 5, opacity: 0.6 },
+    marker: { color: policyColour(policy), size: 7, opacity: 0.75 },
+    fillcolor: `${policyColour(policy)}22`,
     line: { width: 1.5 },
     hoveron: "points",
     text: rows.map((row) => hover(`Sample ${row.sample}: ${measureFormat(measure)(row[measure])}`)),
@@ -87,13 +93,12 @@ function spreadSection() {
     const spread = rowsOf("spread", scope.value());
     const chosen = spread.filter((row) => row.measure === measure.value());
     const advantage = spread.filter((row) => row.measure === "advantage");
-    const interval = "Low to high is the 95% interval of the mean.";
-    const difference = `Profit less that of the ${policyNames[0]} policy on the same draws. ${interval}`;
+    const difference = `Profit less that of the ${policyNames[0]} policy on the same draws.`;
     show(
       sweep
         ? sweepCard(chosen, measure.value())
         : samplesCard(rowsOf("samples", scope.value()), measure.value()),
-      spreadCard("In figures", interval, chosen),
+      spreadCard("In figures", "", chosen),
       spreadCard("Advantage", difference, advantage),
     );
   };
