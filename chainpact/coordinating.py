@@ -14,11 +14,13 @@ from chainpact_coordinator.federation_file import Federation, read_federation
 from chainpact_coordinator.ledger import FILE_NAME, Ledger
 from chainpact_coordinator.ledger.run import RunRecord
 from chainpact_coordinator.negotiation.outcome import Observer, Progress
+from chainpact_coordinator.quoting.acceptance import Journal
 from chainpact_coordinator.reaching import reaching
 from chainpact_coordinator.results import deal_summary, deal_tables
 from chainpact_coordinator.session import Session, StoppedError
 from chainpact_coordinator.session.attendance import Attendance
 from chainpact_coordinator.session.commit import tell_decisions
+from chainpact_coordinator.transport.remote import RemotePartners
 from chainpact_proto.errors import InputError, OutOfTimeError, PartnerError
 from chainpact_proto.status import RunStatus
 
@@ -70,11 +72,12 @@ def coordinate(
     ):
         partners.give_up = lambda: _stop_if(terminated())
         record = _run_to_hold(ledger, members, limits.began, fresh)
+        absent = _tell_orders(members, partners, limits)
         reserve = _SECONDS_TO_FINISH + _SHARE_TO_FINISH * limits.seconds
         options = limits.options(reserve, interrupted)
         session = Session(partners, ledger, record, options, members.terms, _Watcher(progress))
         try:
-            agreement = session.hold()
+            agreement = session.hold(absent)
         except OutOfTimeError:
             if interrupted():
                 raise KeyboardInterrupt from None
@@ -99,8 +102,10 @@ def deliver(federation: str | PathLike[str], out: str | PathLike[str]) -> list[s
     with Ledger(path) as ledger, reaching(members) as partners:
         untold = ledger.untold()
         tell_decisions(Attendance(partners, inf), untold, members.addresses)
-        if missed := sorted({node for each in ledger.untold() for node in each.nodes}):
-            raise PartnerError(f"still to be told: {', '.join(missed)}")
+        missed = {node for each in ledger.untold() for node in each.nodes}
+        missed.update(Journal(members.path).tell(partners, members.addresses))
+        if missed:
+            raise PartnerError(f"still to be told: {', '.join(sorted(missed))}")
         return sorted({node for each in untold for node in each.nodes})
 
 
@@ -110,6 +115,14 @@ def _run_to_hold(ledger: Ledger, members: Federation, began: float, fresh: bool)
     if record and set(record.members()) == set(members.addresses):
         return record
     return ledger.begin_run(list(members.addresses), resumable=True, began=began)
+
+
+def _tell_orders(members: Federation, partners: RemotePartners, limits: Limits) -> dict[str, str]:
+    """A node that has missed an accepted quote would plan without it, so it cannot take part."""
+    partners.patience = min(members.patience, max(limits.left / 4, 1.0))
+    untold = Journal(members.path).tell(partners, members.addresses)
+    partners.patience = members.patience
+    return dict.fromkeys(untold, "it has not heard that an order was accepted")
 
 
 def _stop_if(terminated: bool) -> bool:

@@ -48,6 +48,7 @@ settlement = "equal"
 
 @dataclass(frozen=True, kw_only=True)
 class Federation:
+    path: Path
     addresses: Mapping[str, str]  # by node; empty for one that dials the coordinator
     listen: str = ""
     patience: float = _PATIENCE
@@ -61,6 +62,7 @@ def read_federation(path: Path) -> Federation:
     file.allow(_KEYS)
     members = _members(file)
     federation = Federation(
+        path=file.path,
         addresses={node: member.address("address") for node, member in members.items()},
         listen=file.address("listen"),
         patience=file.number("patience", _PATIENCE),

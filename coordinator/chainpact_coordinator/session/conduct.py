@@ -1,7 +1,7 @@
 """One run from start to end: join, negotiate, settle, commit, and carry on through failures."""
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from math import inf
 from time import monotonic
@@ -77,9 +77,10 @@ class Session:
         dropped = record.dropped()
         self._present = [node for node in record.members() if node not in dropped]
 
-    def hold(self) -> Agreement:
+    def hold(self, absent: Mapping[str, str] | None = None) -> Agreement:
+        """`absent` nodes are dropped from the start, each for the reason given."""
         try:
-            agreement = self._committed()
+            agreement = self._committed(absent or {})
         except ChainpactError as error:
             self._fail(error)
             raise
@@ -94,9 +95,11 @@ class Session:
     def status(self) -> RunStatus:
         return self._minutes.status()
 
-    def _committed(self) -> Agreement:
+    def _committed(self, absent: Mapping[str, str]) -> Agreement:
         if number := self._record.latest("committed"):
             return stored_agreement(self._record, number)
+        if lost := {node: why for node, why in absent.items() if node in self._present}:
+            self._drop(PartnersLostError(lost))
         while True:
             try:
                 agreement = self._proposed()
