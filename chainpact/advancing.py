@@ -12,7 +12,7 @@ from chainpact.loading import Source, load
 from chainpact.result import Result
 from chainpact_node.advancing.advance import Advanced, advance_tables
 from chainpact_node.advancing.events import EXCEPTIONS
-from chainpact_node.advancing.plan_files import read_plan
+from chainpact_node.advancing.plan_files import read_plan, without_missed_trades
 from chainpact_node.resolve import resolve
 from chainpact_node.serving.folder import WORKBOOK
 from chainpact_node.tables import Tables, read_table, write_tables
@@ -55,7 +55,7 @@ def advance(
     _check_unused(result, tables, home)
     rows = read_table(exceptions, EXCEPTIONS, tables) if exceptions else []
     decisions, prices = read_plan(resolve(tables), result.tables)
-    advanced = advance_tables(tables, decisions, rows, prices)
+    advanced = advance_tables(without_missed_trades(tables, result.tables), decisions, rows, prices)
     settings = {name: v for name, v in advanced.tables.settings.items() if name not in _CONVENTIONS}
     advanced = replace(advanced, tables=replace(advanced.tables, settings=settings))
     if out is not None:

@@ -25,12 +25,12 @@ from chainpact.simulation.studies.horizons import study_depths
 from chainpact.simulation.studies.samples import study_samples
 from chainpact.simulation.studies.sweeps import swept
 from chainpact.simulation.studies.workers import Workforce
+from chainpact_coordinator.ledger import FILE_NAME
 from chainpact_node.deadline import Deadline
 from chainpact_proto.errors import InputError
 from chainpact_proto.table import Table
 
-LEDGER = "ledger.duckdb"
-MOST_RUNS = 100_000
+MOST_RUNS = 10_000
 DEFAULT_TOLERANCE = 0.1
 # Kept back from the time limit for starting up and for writing the result.
 _SECONDS_TO_FINISH = 2.0
@@ -97,8 +97,8 @@ def simulate(
     settings: dict[float | None, Setting] = {None: setting}
     if sweep:
         settings = dict(swept(setting, *sweep).items())
-    shares_time = time_limit is not None and rounds is None
-    workforce = Workforce(folder, deadline, shares_time, workers, scheduler, progress)
+    shared = time_limit if rounds is None else None
+    workforce = Workforce(folder, deadline, shared, workers, scheduler, progress)
     summary, found = study_samples(settings, samples, workforce)
     summary |= {"parameter": sweep[0]} if sweep else {}
     return _result(setting.summary(network) | summary, found, "study", began, folder)
@@ -136,7 +136,7 @@ def study_horizon(
     check_whole(tables)
     periods = tables.settings["periods"]
     setting = Setting(tables, min(deepest or periods, periods), policies)
-    workforce = Workforce(folder, deadline, time_limit is not None, workers, scheduler, progress)
+    workforce = Workforce(folder, deadline, time_limit, workers, scheduler, progress)
     summary, found = study_depths(setting, tolerance, workforce)
     return _result(setting.summary(network) | summary, found, "study", began, folder)
 
@@ -157,7 +157,7 @@ def _simulate_once(
     ledger = None
     if folder and FEDERATED in setting.policies:
         folder.mkdir(parents=True, exist_ok=True)
-        ledger = folder / LEDGER
+        ledger = folder / FILE_NAME
     world = draw_world(setting.tables, setting.scenario, setting.seed, 1)
     effort = Effort.within(
         deadline.left if deadline.moment < float("inf") else None, setting.rounds

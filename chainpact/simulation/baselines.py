@@ -29,7 +29,7 @@ def _plan(policy: Policy, source: Source, time_limit: float | None) -> Result:
     network = resolve(load(source))
     plan = policy(network, effort.share(0.9)).plan
     if missed := [miss for miss in misses_of(network, plan) if miss.matters]:
-        kind, site, item, _, period, quantity, _ = missed[0]
+        kind, site, item, _, period, quantity, *_ = missed[0]
         raise InfeasibleError(
             f"planning like this misses {kind} at {site} in period {period} by "
             f"{amount(quantity)} {item}"

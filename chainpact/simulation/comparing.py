@@ -79,7 +79,7 @@ def comparison_tables(runs: list[Run], world: World) -> dict[str, Table]:
         ),
         "shortfalls": table(
             "policy kind site item partner period quantity",
-            ((run.policy, *miss[:-1]) for run in runs for miss in run.misses),
+            ((run.policy, *miss[:6]) for run in runs for miss in run.misses),
         ),
         "disruptions": table(
             "name what period until",
@@ -122,7 +122,7 @@ def _trades(rolled: Rolled) -> Table:
 
 def _notes(run: Run) -> Iterator[str]:
     if run.misses:
-        kind, site, item, _, period, quantity, _ = run.misses[0]
+        kind, site, item, _, period, quantity, *_ = run.misses[0]
         what = "overfills its store with" if kind == "storage" else f"misses {kind} by"
         more = f", and {len(run.misses) - 1} more" if run.misses[1:] else ""
         yield (

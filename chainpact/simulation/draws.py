@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import ceil, inf, log1p, sqrt
 from zlib import crc32
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from chainpact.simulation.scenario import FIGURES, keys_meant, span
 from chainpact_node.advancing.stoppages import (
-    lines_named,
+    lines_meant,
     with_lanes_closed,
     with_lines_down,
 )
@@ -48,7 +49,7 @@ def draw_world(tables: Tables, scenario: Sequence[Row], seed: int, sample: int) 
         tables = _disrupted(tables, row, 0)
     for number, row in struck.items():
         if row.cells.get("spread"):
-            tables = _strayed(tables, row, lambda key, number=number: stream(number, key))  # type: ignore[misc]
+            tables = _strayed(tables, row, partial(stream, number))
     return World(tables, disruptions, bool(struck))
 
 
@@ -58,7 +59,8 @@ def _disrupted(tables: Tables, row: Row, elapsed: int) -> Tables:
     periods = range(affected.start - elapsed, affected.stop - elapsed)
     what = row.cells["what"]
     if what == "line down":
-        return with_lines_down(tables, lines_named(tables, row), periods)
+        lines = lines_meant(tables, row.cells["site"], row.cells.get("line"))
+        return with_lines_down(tables, lines, periods)
     if what == "lane closed":
         return with_lanes_closed(tables, keys_meant(row, Timeline(tables, "lanes")), periods)
     if what == "partner leaves":

@@ -17,6 +17,7 @@ import networkx as nx
 from chainpact.simulation.list_prices import list_prices
 from chainpact.simulation.window import first_periods
 from chainpact_node.advancing.carrying_out import due, planned_actions
+from chainpact_node.deadline import Deadline
 from chainpact_node.model import build_model
 from chainpact_node.network import ByPeriod, Demand, EndValue, Network, SiteItem
 from chainpact_node.plan import Plan
@@ -35,11 +36,11 @@ _SMALL = 1e-6
 _OUTSIDE = ("", "")
 
 
-def with_end_values(window: Network, ahead: Network) -> Network:
+def with_end_values(window: Network, ahead: Network, deadline: Deadline) -> Network:
     """`ahead` is the network from the window's first period to the very last."""
     if window.horizon >= ahead.horizon:
         return window
-    outlook = _Outlook(_carried_on(ahead, window.horizon), window.horizon)
+    outlook = _Outlook(_carried_on(ahead, window.horizon), window.horizon, deadline)
     derived = {place: tiers for place in outlook.uses if (tiers := list(outlook.tiers(place)))}
     return replace(window, end_values=derived | window.end_values)
 
@@ -96,9 +97,9 @@ def _average_beyond(periods: ByPeriod[Demand], last: int, firm_price: float) -> 
 
 
 class _Outlook:
-    def __init__(self, network: Network, last: int) -> None:
+    def __init__(self, network: Network, last: int, deadline: Deadline) -> None:
         self.network, self.last = network, last
-        plan, self.valuations = _relaxed(network)
+        plan, self.valuations = _relaxed(network, deadline)
         # Goods held or under way when the window ends, and their use in each later period.
         self.needed: dict[SiteItem, float] = defaultdict(float)
         self.uses: dict[SiteItem, dict[int, float]] = defaultdict(lambda: defaultdict(float))
@@ -162,18 +163,22 @@ class _Outlook:
                     yield EndValue(worth, use - essential)
 
 
-def _relaxed(network: Network) -> tuple[Plan, dict[tuple[str, str, int], float]]:
+def _relaxed(
+    network: Network, deadline: Deadline
+) -> tuple[Plan, dict[tuple[str, str, int], float]]:
     """The linear plan, and the valuation of each item by site and period."""
     for candidate in _ever_easier(network):
         model = build_model(candidate)
         relaxation = Relaxation(model.milp.tightened())
-        if len(model.milp.gains) and relaxation.solve() is not None:
+        if len(model.milp.gains) and relaxation.solve(deadline.left) is not None:
             valuations: dict[tuple[str, str, int], float] = {}
             for row, dual in zip(model.compiled.constraints, relaxation.duals()[1], strict=True):
                 if row.parent_component() is model.pyomo.balance:
                     key = row.index()[:3]
                     valuations[key] = max(-float(dual), valuations.get(key, 0.0))
             return model.plan(relaxation.values()), valuations
+        if deadline.passed:
+            break
     return Plan(), {}
 
 

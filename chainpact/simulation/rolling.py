@@ -14,11 +14,12 @@ from chainpact.simulation.end_values import with_end_values
 from chainpact.simulation.policies import Planned, Policy
 from chainpact.simulation.stepping import Holdup, Period, as_plan, live_through
 from chainpact.simulation.window import cut_window, first_periods, in_time
-from chainpact_node.advancing.carrying_out import Action, due, planned_actions
+from chainpact_node.advancing.carrying_out import Action, due, planned_actions, terms_of
 from chainpact_node.advancing.misses import Miss, excused, misses_of
 from chainpact_node.advancing.state import fixed_span
 from chainpact_node.advancing.timeline import with_cells, with_rows
 from chainpact_node.advancing.yielding import unavoidable_misses, yielding_model
+from chainpact_node.deadline import Deadline
 from chainpact_node.network import Network
 from chainpact_node.plan import Plan
 from chainpact_node.replay import Replay, replay
@@ -65,7 +66,7 @@ class Rolled:
             books.checked()
         for number, period in enumerate(self.periods, start=1):
             for action, quantity in period.spoiled.items():
-                lane = self.truth.lanes[action.site, *action.via][number]  # type: ignore[index]
+                lane = terms_of(self.truth, action, number)
                 paid = books.money.get((action.site, number, "freight"), 0.0)
                 books.money[action.site, number, "freight"] = paid - lane.unit_cost * quantity
         seen += [miss for miss in missed if miss.kind not in ("firm trade", "storage")]
@@ -86,8 +87,8 @@ def prepared(tables: Tables, frozen: int) -> Tables:
     )
 
 
-def look_ahead(ahead: Network, horizon: int) -> Network:
-    return with_end_values(cut_window(ahead, horizon), ahead)
+def look_ahead(ahead: Network, horizon: int, effort: Effort) -> Network:
+    return with_end_values(cut_window(ahead, horizon), ahead, Deadline.after(effort.seconds))
 
 
 def roll(
@@ -110,7 +111,7 @@ def roll(
         share = effort.share(sizes[number - 1] / sum(sizes[number - 1 :]))
         tables = world.announce(tables, number)
         ahead = resolve(tables)
-        for window in _windows(ahead, horizon):
+        for window in _windows(ahead, horizon, share):
             planned = policy(window, share)
             period = live_through(tables, ahead, window, planned, rolled.truth, holdups)
             if not _will_overflow(ahead, window, period, share):
@@ -126,9 +127,9 @@ def roll(
     return rolled
 
 
-def _windows(ahead: Network, horizon: int) -> Iterator[Network]:
+def _windows(ahead: Network, horizon: int, effort: Effort) -> Iterator[Network]:
     """The window to plan, and a warier one in case that plan would overfill a store after it."""
-    window = look_ahead(ahead, horizon)
+    window = look_ahead(ahead, horizon, effort)
     yield window
     yield in_time(window, late=False)
 

@@ -1,15 +1,21 @@
 """What is simulated and how: everything that a run, on whichever machine, needs to know."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from functools import cached_property
+from hashlib import sha256
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from chainpact.launcher import Launcher
 from chainpact.loading import Source
+from chainpact.simulation.federated import Federation
 from chainpact.simulation.policies import Policy, pooled, standalone
 from chainpact.simulation.upstream import orders_upstream
+from chainpact.splitting import split_tables
+from chainpact_coordinator.ledger import Ledger
 from chainpact_node.advancing.events import choices
 from chainpact_node.tables import Row, Tables
 from chainpact_proto.errors import InputError
@@ -23,7 +29,7 @@ _WITHOUT_FEDERATION: dict[str, Policy] = {
 POLICIES = (FEDERATED, *_WITHOUT_FEDERATION)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Setting:
     tables: Tables
     horizon: int
@@ -32,6 +38,14 @@ class Setting:
     seed: int = 0
     rounds: int | None = None
     frozen: int = 0
+
+    def __repr__(self) -> str:
+        return f"Setting({self._fingerprint})"
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        contents = [getattr(self, field.name) for field in fields(self)]
+        return sha256(ascii(contents).encode()).hexdigest()
 
     @property
     def periods(self) -> int:
@@ -45,15 +59,12 @@ class Setting:
         if name != FEDERATED:
             yield _WITHOUT_FEDERATION[name]
             return
-        from chainpact.launcher import Launcher
-
-        with ExitStack() as stack:
-            launcher = stack.enter_context(Launcher(processes))
-            from chainpact.simulation.federated import Federation
-            from chainpact_coordinator.ledger import Ledger
-
+        with Launcher(processes) as launcher, Ledger(ledger) as book:
+            # Waiting here for the nodes to start spares the first window's share of the time.
+            with launcher.serve(split_tables(self.tables)):
+                pass
             elapsed = self.tables.settings.get("elapsed_periods", 0)
-            yield Federation(launcher, stack.enter_context(Ledger(ledger)), self.seed, elapsed)
+            yield Federation(launcher, book, self.seed, elapsed)
 
     def summary(self, source: Source) -> dict[str, Any]:
         """What every result of this setting says of it."""

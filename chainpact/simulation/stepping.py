@@ -66,7 +66,9 @@ def live_through(
         if 1 in rows
     }
     delays = {
-        action.option: terms_of(truth, action, now).lead_time - terms_of(ahead, action).lead_time
+        action.option: max(
+            0, due(truth, action, 0, now).period - due(ahead, action, 0).period - elapsed
+        )
         for action in planned_actions(plan)
         if action.decision != "sell"
     }

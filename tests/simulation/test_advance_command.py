@@ -57,6 +57,18 @@ def test_a_plan_of_other_tables_changes_nothing(folder):
     assert not (folder / "history").exists()
 
 
+def test_a_delivery_that_a_run_named_as_short_is_owed_no_longer(tmp_path):
+    owed = BREAD | {"seller": "Baker", "buyer": "Grocer", "period": 2, "quantity": 10.0}
+    oven = [{"site": "bakery", "item": "bread", "capacity": 6.0}]
+    settings = {"elapsed_periods": 1, "frozen_periods": 2}
+    write_tables(bakery(3, settings, firm_trades=[owed], production=oven), tmp_path)
+    assert main(["run", str(tmp_path), "--out", str(tmp_path / "plan"), "--rounds", "200"]) == 0
+    assert Result.read(tmp_path / "plan").tables["short_deliveries"].rows[0][-1] == pytest.approx(4)
+    after = advance(tmp_path).tables
+    assert cells(after, "stock", "site", "quantity") == [("shop", pytest.approx(6))]
+    assert cells(after, "firm_trades", "period", "quantity") == [(2, pytest.approx(6, abs=0.01))]
+
+
 def test_a_failure_half_way_puts_the_old_tables_back(folder, monkeypatch):
     before, rename = files(folder), Path.rename
 

@@ -108,7 +108,7 @@ def test_a_lost_local_workers_task_runs_again(tmp_path):
                 os._exit(1)
             return "done"
 
-    assert Workforce(None, Deadline.after(None), False).run([EndsItsWorkerOnce()]) == ["done"]
+    assert Workforce(None, Deadline.after(None), None).run([EndsItsWorkerOnce()]) == ["done"]
 
 
 @pytest.fixture

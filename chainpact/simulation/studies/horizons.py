@@ -18,7 +18,7 @@ from chainpact_proto.table import Table
 
 def first_decisions(setting: Setting, tables: Tables, effort: Effort) -> dict[Action, float]:
     """What the first policy would start in period 1 of these tables."""
-    window = look_ahead(resolve(prepared(tables, setting.frozen)), setting.horizon)
+    window = look_ahead(resolve(prepared(tables, setting.frozen)), setting.horizon, effort)
     with setting.policy(setting.policies[0], processes=1) as policy:
         return by_option(policy(window, effort).plan)
 

@@ -49,8 +49,8 @@ class Workforce:
 
     out: Path | None
     deadline: Deadline
-    # If not, the deadline only ends the study, and each task does the work that it is set.
-    shares_time: bool
+    # The limit that tasks share. With none, each does the work it is set, until the deadline.
+    time_limit: float | None
     workers: int | None = None
     scheduler: str | None = None
     progress: Callable[[int, int], None] | None = None
@@ -64,7 +64,7 @@ class Workforce:
         if todo:
             with self._pool(len(todo)) as pool:
                 turns = ceil(len(todo) / pool.size)
-                seconds = _WORKING_SHARE * self.deadline.left / turns if self.shares_time else None
+                seconds = _WORKING_SHARE * self.deadline.left / turns if self.time_limit else None
                 for name, outcome in pool.outcomes(todo, seconds, self.deadline):
                     if outcome is not None:
                         journal.note(name, outcome)
@@ -72,7 +72,7 @@ class Workforce:
         return [journal.outcomes.get(name) for name in names]
 
     def _fingerprint(self, task: Task) -> str:
-        return sha256(ascii((version("chainpact"), self.shares_time, task)).encode()).hexdigest()
+        return sha256(ascii((version("chainpact"), self.time_limit, task)).encode()).hexdigest()
 
     def _report(self, names: list[str], journal: Journal) -> None:
         if self.progress:

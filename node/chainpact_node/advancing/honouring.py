@@ -57,7 +57,7 @@ def shortfalls_noted(network: Network, store: Mapping[str, bytes]) -> list[Miss]
     noted = json.loads(store[_KEY])
     missing = _missing(network, (Shortfall(*cells) for cells in noted["told"]))
     told = [
-        Miss("firm trade", trade.site, trade.item, trade.seller, trade.period, quantity)
+        Miss("firm trade", trade.site, trade.item, trade.seller, trade.period, quantity, trade.age)
         for trade, quantity in zip(network.firm_trades, missing, strict=True)
     ]
     return [miss for miss in (*told, *(Miss(*cells) for cells in noted["misses"])) if miss.matters]

@@ -27,6 +27,7 @@ class Miss(NamedTuple):
     partner: str
     period: int
     quantity: float
+    age: int = 0
     number: int = 0
 
     @property
@@ -35,7 +36,7 @@ class Miss(NamedTuple):
 
 
 def miss_table(misses: Iterable[Miss]) -> Table:
-    rows = [(*miss[:5], round(miss.quantity, 9)) for miss in misses if miss.matters]
+    rows = [(*miss[:5], round(miss.quantity, 9), miss.age) for miss in misses if miss.matters]
     return Table(Miss._fields[:-1], list(rows))
 
 
@@ -67,8 +68,8 @@ def _of_fixed(network: Network, plan: Plan) -> Iterator[Miss]:
     for number, row in enumerate(network.fixed):
         total = totals.of(row)
         where = row.site, row.item, row.destination, min(row.until, network.horizon)
-        yield Miss("fixed minimum", *where, row.min - total, number)
-        yield Miss("fixed maximum", *where, total - row.max, number)
+        yield Miss("fixed minimum", *where, row.min - total, number=number)
+        yield Miss("fixed maximum", *where, total - row.max, number=number)
 
 
 def _of_trades(network: Network, plan: Plan) -> Iterator[Miss]:
@@ -88,7 +89,7 @@ def _of_trades(network: Network, plan: Plan) -> Iterator[Miss]:
             kept = min(trade.quantity, max(0.0, sent[key]))
             sent[key] -= kept
             where = trade.site, trade.item, trade.seller, trade.period
-            yield Miss("firm trade", *where, trade.quantity - kept, number)
+            yield Miss("firm trade", *where, trade.quantity - kept, trade.age, number)
 
 
 def excused(network: Network, misses: Iterable[Miss]) -> Network:
@@ -103,7 +104,7 @@ def excused(network: Network, misses: Iterable[Miss]) -> Network:
         eased = replace(terms, **{column: max(0.0, getattr(terms, column) + change)})
         timed[table][key] = timed[table][key] | {period: eased}
 
-    for kind, site, item, _, period, quantity, number in misses:
+    for kind, site, item, _, period, quantity, _, number in misses:
         if kind == "firm demand":
             ease("demand", (site, item), period, "min_quantity", -quantity)
         elif kind == "minimum stock":

@@ -4,24 +4,18 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from chainpact_node.advancing.carrying_out import exceeds
+from chainpact_node.advancing.freezing import market_of
+from chainpact_node.advancing.timeline import with_cells, with_rows
 from chainpact_node.network import Network
 from chainpact_node.plan import Delivery, Plan
+from chainpact_node.tables.rows import Tables
 from chainpact_proto.errors import InputError
 from chainpact_proto.table import Table
 from chainpact_proto.values import Market
 
-_NAMES = {
-    "site",
-    "item",
-    "origin",
-    "destination",
-    "mode",
-    "supplier",
-    "seller",
-    "buyer",
-    "decision",
-}
-_COUNTS = {"period", "age", "waited"}
+_COUNTS = ("period", "age", "waited")
+_FIGURES = ("quantity", "min_quantity", "trucks", "price")
 
 
 def read_plan(network: Network, tables: Mapping[str, Table]) -> tuple[Plan, dict[Market, float]]:
@@ -63,6 +57,23 @@ def read_plan(network: Network, tables: Mapping[str, Table]) -> tuple[Plan, dict
     return plan, prices
 
 
+def without_missed_trades(tables: Tables, result: Mapping[str, Table]) -> Tables:
+    """Firm deliveries that the plan named as short were planned around, and are owed no longer."""
+    short: dict[tuple[Any, ...], float] = defaultdict(float)
+    columns = ["kind", "partner", "site", "item", "period", "age", "quantity"]
+    for kind, *key, quantity in _rows(result, "missed", columns):
+        if kind == "firm trade":
+            short[tuple(key)] += quantity
+    rows = []
+    for row in tables["firm_trades"]:
+        seller, _, *lot = market_of(row)
+        missing = min(row.cells["quantity"], short[seller, *lot])
+        short[seller, *lot] -= missing
+        if exceeds(row.cells["quantity"], missing):
+            rows.append(with_cells(row, quantity=row.cells["quantity"] - missing))
+    return with_rows(tables, firm_trades=rows)
+
+
 def _own_trades(network: Network, trades: Mapping[Any, float]) -> dict[Delivery, float]:
     """A partner's negotiated trades. Those of a whole network are among its shipments."""
     links = {(link.partner, link.direction, link.site, link.item) for link in network.links}
@@ -92,6 +103,8 @@ def _rows(tables: Mapping[str, Table], name: str, columns: list[str]) -> Iterato
 
 def _typed(column: str, record: Mapping[str, Any]) -> Any:
     cell = record.get(column) if column == "age" else record[column]
-    if column in _NAMES:
-        return "" if cell is None else str(cell)
-    return int(cell or 0) if column in _COUNTS else float(cell or 0)
+    if column in _COUNTS:
+        return int(cell or 0)
+    if column in _FIGURES:
+        return float(cell or 0)
+    return "" if cell is None else str(cell)

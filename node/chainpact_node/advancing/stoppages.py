@@ -8,14 +8,19 @@ from chainpact_node.tables.rows import Row, Tables
 from chainpact_proto.errors import InputError
 
 
+def lines_meant(tables: Tables, site: str, line: str | None = None) -> list[Key]:
+    """That line of a site, or all of them."""
+    rows = (row.cells for row in (*tables["production"], *tables["lines"]))
+    known = {cells["line"] for cells in rows if cells["site"] == site and "line" in cells}
+    return [(site, name) for name in sorted(known) if line in (None, name)]
+
+
 def lines_named(tables: Tables, row: Row) -> list[Key]:
-    """The lines at a row's site that it means: its one line, or all of them."""
-    site, line = row.cells["site"], row.cells.get("line")
-    rows = (*tables["production"], *tables["lines"])
-    known = sorted({r.cells["line"] for r in rows if r.cells["site"] == site and "line" in r.cells})
-    if not known or line not in (None, *known):
-        raise InputError(f"{row.place}, column line: {site} has no such line. {choices(known)}")
-    return [(site, name) for name in known if line in (None, name)]
+    site = row.cells["site"]
+    if keys := lines_meant(tables, site, row.cells.get("line")):
+        return keys
+    known = [name for _, name in lines_meant(tables, site)]
+    raise InputError(f"{row.place}, column line: {site} has no such line. {choices(known)}")
 
 
 def lanes_named(tables: Tables, row: Row) -> list[Key]:

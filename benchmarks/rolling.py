@@ -1,0 +1,124 @@
+"""What a rolling window gives up, and what starting from the last valuations saves.
+
+python -m benchmarks.rolling [NETWORK] [--horizon H] [--time-limit S] [--best PROFIT]
+
+The first figure is the profit that `simulate` carries out, as a share of the best known. For the
+second, every window of a run is negotiated twice, warm and cold, under the same round limit.
+"""
+
+import argparse
+import csv
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from chainpact.launcher import Launcher
+from chainpact.loading import load
+from chainpact.simulation.api import simulate
+from chainpact.simulation.draws import draw_world
+from chainpact.simulation.effort import Effort
+from chainpact.simulation.federated import Federation
+from chainpact.simulation.policies import Planned
+from chainpact.simulation.rolling import prepared, roll
+from chainpact_coordinator.ledger import Ledger
+from chainpact_node.network import Network
+
+CASES = Path(__file__).parents[2] / "shared" / "cases"
+AGREED_WITHIN = 0.01
+
+
+class Course(NamedTuple):
+    """One negotiation's rounds: the mismatch and the best gain after each."""
+
+    rounds: list[tuple[int, float | None, float | None]]
+
+    @property
+    def gain(self) -> float:
+        return self.rounds[-1][2] or 0.0
+
+    def until_agreed(self) -> int:
+        """Until buyers and sellers first differ on at most 1% of the traded value."""
+        agreed = (n for n, mismatch, _ in self.rounds if n and (mismatch or 0) <= AGREED_WITHIN)
+        return next(agreed, self.rounds[-1][0])
+
+    def until_gain(self, gain: float) -> int:
+        return next(n for n, _, best in self.rounds if (best or 0.0) >= gain)
+
+
+@dataclass
+class WarmAndCold:
+    """The federated policy, which also negotiates each window from nothing."""
+
+    warm: Federation
+    courses: list[tuple[Course, Course]] = field(default_factory=list)
+
+    def __call__(self, window: Network, effort: Effort) -> Planned:
+        planned = self.warm(window, effort)
+        warm = self._last_course()
+        Federation(self.warm.launcher, self.warm.ledger)(window, effort)
+        self.courses.append((warm, self._last_course()))
+        return planned
+
+    def _last_course(self) -> Course:
+        return Course(
+            self.warm.ledger.database.query(
+                "SELECT round, mismatch, best_gain FROM rounds "
+                "WHERE run = (SELECT max(run) FROM runs) ORDER BY round"
+            )
+        )
+
+
+def best_known(network: Path) -> float | None:
+    if not (file := network.parent / "best.csv").exists():
+        return None
+    with file.open(encoding="utf-8", newline="") as lines:
+        profits = {row["case"]: float(row["best_profit"]) for row in csv.DictReader(lines)}
+    return profits.get(network.name)
+
+
+def measure_profit(network: Path, horizon: int, seconds: float, best: float | None) -> None:
+    result = simulate(network, horizon=horizon, time_limit=seconds)
+    share = f", {result.summary['profit'] / best:.1%} of the best known" if best else ""
+    print(f"profit {result.profit:,.0f}{share}, in {result.summary['seconds']:.0f} s", flush=True)
+
+
+def measure_rounds(network: Path, horizon: int, rounds: int) -> None:
+    tables = prepared(load(network), 0)
+    with Launcher() as launcher, Ledger(None) as ledger:
+        policy = WarmAndCold(Federation(launcher, ledger))
+        roll(tables, draw_world(tables, (), 0, 1), policy, horizon, Effort.within(None, rounds))
+    print("| period | to agreed valuations: warm | cold | to an equal deal: warm | cold |")
+    print("|---|---|---|---|---|")
+    rows = []
+    # The first window has nothing to start from.
+    for period, (warm, cold) in enumerate(policy.courses[1:], start=2):
+        equal = (1 - AGREED_WITHIN) * min(warm.gain, cold.gain)
+        row = (
+            warm.until_agreed(),
+            cold.until_agreed(),
+            warm.until_gain(equal),
+            cold.until_gain(equal),
+        )
+        rows.append(row)
+        print(f"| {period} | {' | '.join(map(str, row))} |")
+    print(f"| all | {' | '.join(str(sum(column)) for column in zip(*rows, strict=True))} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("network", nargs="?", type=Path, default=CASES / "tiers-6")
+    parser.add_argument("--horizon", type=int, default=6)
+    parser.add_argument("--time-limit", type=float, default=180.0)
+    parser.add_argument("--best", type=float, help="default: from best.csv beside the network")
+    parser.add_argument("--rounds", type=int, default=400, help="the limit, warm and cold")
+    parser.add_argument("--only", choices=("profit", "rounds"))
+    arguments = parser.parse_args()
+    if arguments.only != "rounds":
+        best = arguments.best or best_known(arguments.network)
+        measure_profit(arguments.network, arguments.horizon, arguments.time_limit, best)
+    if arguments.only != "profit":
+        measure_rounds(arguments.network, arguments.horizon, arguments.rounds)
+
+
+if __name__ == "__main__":
+    main()
