@@ -9,11 +9,10 @@ from chainpact_node.ceilings import Ceilings
 from chainpact_node.deadline import Deadline
 from chainpact_node.model import Markets
 from chainpact_node.network import Network
-from chainpact_node.plan import Delivery
 from chainpact_node.questions.limits import Limit
 from chainpact_node.questions.narrowing import Narrowing
 from chainpact_node.questions.obstacles import Timing
-from chainpact_node.questions.workbench import Workbench, build_workbench
+from chainpact_node.questions.workbench import Workbench, build_workbench, every_market
 from chainpact_node.rules import Rules
 from chainpact_node.solving.highs import solve_mip
 from chainpact_node.wording import amount, periods
@@ -58,7 +57,7 @@ def describe_conflict(
     A node's part is taken to get whatever it wants from its partners, unless `trading` is off.
     """
     deadline = Deadline.after(seconds)
-    markets = _every_market(network) if trading else Markets()
+    markets = _ample_markets(network) if trading and network.links else Markets()
     timing = Timing(network, (market[2:] for market in markets.limits if market.direction == "buy"))
     if lines := _out_of_reach(network, timing):
         return _message("no feasible plan", lines)
@@ -87,19 +86,12 @@ def _message(headline: str, lines: list[str]) -> str:
     return "\n  ".join([f"{headline}:", *shown])
 
 
-def _every_market(network: Network) -> Markets:
-    if not network.links:
-        return Markets()
-    ceilings, limits = Ceilings(network), {}
-    for link in network.links:
-        most = ceilings.most(link.site, link.item, 1) + ceilings.surplus(link.item)
-        for period in network.periods:
-            for age in network.items[link.item].ages:
-                market = Delivery(link.partner, link.direction, link.site, link.item, period, age)
-                limits[market] = most + link.batch_size
-        if link.after_horizon:
-            limits[market._replace(period=network.horizon + 1, age=0)] = most + link.batch_size
-    return Markets(limits)
+def _ample_markets(network: Network) -> Markets:
+    ceilings = Ceilings(network)
+    return every_market(
+        network,
+        lambda k: ceilings.most(k.site, k.item, 1) + ceilings.surplus(k.item) + k.batch_size,
+    )
 
 
 def _out_of_reach(network: Network, timing: Timing) -> list[str]:

@@ -36,7 +36,7 @@ def explain(
     tables = explain_replay(network, replayed, deadline.share(0.3 if alternatives else 1), rules)
     if alternatives and deadline.left > _seconds_to_build(network):
         plan = replace(replayed.plan, profit=replayed.profit)
-        model = build_model(network, deal_markets(plan))
+        model = build_model(network, deal_markets(network, plan))
         if rules:
             rules(model.pyomo)
         others = find_alternatives(model, plan, alternatives, deadline)
@@ -55,7 +55,7 @@ def explain_replay(
     tables = {"shortfalls": shortfall_table(network, replayed, deadline, has_rules=bool(rules))}
     building = _seconds_to_build(network)
     if deadline.left > building * (1 if model is None else 4):
-        bench = build_workbench(network, deal_markets(replayed.plan), rules)
+        bench = build_workbench(network, deal_markets(network, replayed.plan), rules)
     elif model is not None and deadline.left > building / 4:
         # Its big-Ms may hide some of a limit's worth, but it is there already.
         bench = Workbench(network, model, model.milp, find_limits(network, model, ()))

@@ -212,3 +212,13 @@ def test_an_alternative_is_no_idle_setup():
 
 def test_a_plan_that_does_nothing_has_no_alternatives():
     assert records(best(1, demand=[sell()], alternatives=2), "alternatives") == []
+
+
+def test_a_nodes_rules_find_their_variables_under_a_deal_with_no_trade():
+    def rules(model):
+        model.small_oven = Constraint(expr=model.produce["shop", "bread", 1] <= 4)
+
+    network, _ = grocer_under_a_deal(0, production=[make()])
+    found = explain(network, Plan(), rules=rules)
+    assert found["shortfalls"].records()[0]["reason"] == "partner"
+    assert found["bottlenecks"].rows == []

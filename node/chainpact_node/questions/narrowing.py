@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 
 from chainpact_node.deadline import Deadline
 from chainpact_node.questions.limits import Limit
 from chainpact_node.questions.workbench import Workbench
-from chainpact_node.solving.highs import solve_mip
+from chainpact_node.solving.highs import Relaxation, solve_mip
 
 # No single test may take more than this share of the time that is left.
 _SHARE_PER_TEST = 0.3
@@ -35,6 +36,8 @@ class Narrowing:
             if not self._conflicts_without([]):
                 return None
         self.minimal = True
+        if not self._whole and (unpriced := self._unpriced()):
+            self._lift_some([unpriced])
         self._sift(lambda limit: limit.kind)
         self._sift(lambda limit: (limit.kind, limit.subject))
         self._sift(lambda limit: limit)
@@ -42,6 +45,27 @@ class Narrowing:
             self._whole = True
             self._sift(lambda limit: limit)
         return list(self.kept)
+
+    def _unpriced(self) -> list[Limit]:
+        """The limits with no shadow price when firm requirements fall as little short as can be.
+
+        On a large network, that is nearly all of them, found by one solve.
+        """
+        model, milp = self.bench.model, self.bench.lifted([])
+        gains = np.zeros_like(milp.gains)
+        for family in model.shortfalls.values():
+            _, short = model.compiled.columns(family)
+            milp.upper[short], gains[short] = inf, -1
+        relaxation = Relaxation(replace(milp, gains=gains, constant=0.0))
+        if relaxation.solve(_SHARE_PER_TEST * self.deadline.left) is None:
+            return []
+        columns, rows = relaxation.duals()
+        return [
+            limit
+            for limit in self.kept
+            if limit.bound == "whole"
+            or abs((columns if limit.bound == "upper" else rows)[limit.index]) < 1e-9
+        ]
 
     def _sift(self, name: Callable[[Limit], Hashable]) -> None:
         groups: dict[Hashable, list[Limit]] = {}

@@ -1,14 +1,16 @@
 """A model in which each limit stands in one place only, so that it can be eased or lifted."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from itertools import product
 from math import inf
 from typing import Any, get_args
 
 from pyomo.core import Constraint
 
 from chainpact_node.model import Markets, PlanningModel, build_model
-from chainpact_node.network import ByPeriod, Network
+from chainpact_node.network import ByPeriod, Link, Network, SiteItem
 from chainpact_node.plan import Delivery, Plan
 from chainpact_node.questions.limits import Bound, Limit, find_limits
 from chainpact_node.rules import Rules
@@ -69,12 +71,26 @@ def build_workbench(network: Network, markets: Markets | None, rules: Rules | No
     return Workbench(network, model, replace(milp, gains=gains), limits)
 
 
-def deal_markets(plan: Plan) -> Markets:
-    """Markets wide enough for a plan's deliveries: a limit also covers all later periods."""
-    totals: dict[tuple[str, str], float] = {}
+def deal_markets(network: Network, plan: Plan) -> Markets:
+    """Markets wide enough for a plan's deliveries: a limit also covers all later periods.
+
+    Those with no trade are there too, so that a planner's rules find the variables they know.
+    """
+    totals: dict[SiteItem, float] = defaultdict(float)
     for market, quantity in plan.trades.items():
-        totals[market.site, market.item] = totals.get((market.site, market.item), 0) + quantity
-    return Markets({market: totals[market.site, market.item] for market in plan.trades})
+        totals[market.site, market.item] += quantity
+    return every_market(network, lambda link: totals[link.site, link.item])
+
+
+def every_market(network: Network, limit: Callable[[Link], float]) -> Markets:
+    """Each of a node's links, in every period and at every age."""
+    limits = {}
+    for link in network.links:
+        times = list(product(network.periods, network.items[link.item].ages))
+        times += [(network.horizon + 1, 0)] if link.after_horizon else []
+        terms = link.partner, link.direction, link.site, link.item
+        limits |= dict.fromkeys((Delivery(*terms, *time) for time in times), limit(link))
+    return Markets(limits)
 
 
 def under_deal(model: PlanningModel, milp: Milp, plan: Plan) -> Milp:
