@@ -5,31 +5,35 @@ from chainpact_node.deadline import Deadline
 from chainpact_node.network import Network
 from chainpact_node.rules import Rules
 
-_OVERRUN_SECONDS = 0.7
+_OVERRUN_SECONDS = 0.5
 
 
-def conflict_in(launcher: Launcher, network: Network, rules: Rules | None, seconds: float) -> str:
+def conflict_in(
+    launcher: Launcher, network: Network, rules: Rules | None, seconds: float, *, certain: bool
+) -> str:
     """The rows that conflict, in words. Empty if there is a plan, or no proof in time.
 
+    `certain` says that there is no plan, so that only the rows are sought.
     The work happens in a host, so that it ends on time however large the network.
     """
-    deadline = Deadline.after(seconds)
-    patience = None if seconds == float("inf") else seconds + _OVERRUN_SECONDS
     try:
-        return launcher.submit(_conflict, network, rules, deadline.left).result(patience)
+        seeking = launcher.submit(_conflict, network, rules, seconds, certain)
+        return seeking.result(seconds + _OVERRUN_SECONDS)
     except TimeoutError:
         return ""
 
 
-def _conflict(_: object, network: Network, rules: Rules | None, seconds: float) -> str:
+def _conflict(
+    _: object, network: Network, rules: Rules | None, seconds: float, certain: bool
+) -> str:
     from chainpact_node.conflicts import describe_conflict
     from chainpact_node.model import build_model
     from chainpact_node.solving.alone import good_plan
 
     deadline = Deadline.after(seconds)
-    model = build_model(network)
-    if rules:
-        rules(model.pyomo)
-    if not good_plan(model.milp, max(deadline.left, 0.1)).infeasible:
-        return ""
+    if not certain:
+        # Rules bind each node's model. On the whole network's they may say more, and prove nothing.
+        rules = None
+        if not good_plan(build_model(network).milp, max(deadline.left, 0.1)).infeasible:
+            return ""
     return describe_conflict(network, seconds=deadline.left, rules=rules, trading=False)

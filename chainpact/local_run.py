@@ -6,11 +6,12 @@ from contextlib import ExitStack
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from time import monotonic, thread_time
 from typing import TYPE_CHECKING
 
 from chainpact.launcher import Launcher, LocalNodes
 from chainpact.launcher.pool import model_size
-from chainpact.limits import Limits
+from chainpact.limits import DEFAULT_TIME_LIMIT, Limits
 from chainpact.loading import Source
 from chainpact.partitioning import Parts, partition
 from chainpact.result import Result, check_out
@@ -33,10 +34,12 @@ if TYPE_CHECKING:
 # Kept back for committing, replaying and writing. A decision is an option in one period.
 _SECONDS_TO_FINISH = 0.6
 _SECONDS_TO_FINISH_A_DECISION = 4e-5
+_USUAL_CROWDING = 2.0  # The hosts start meanwhile.
+_MOST_CROWDING = 3.0
 _EXPLAINING_SHARE = 0.02
 _LEAST_SECONDS_TO_EXPLAIN = 0.5
 _SECONDS_TO_EXPLAIN = 3.0  # when the deal came early
-_LEAST_SECONDS_TO_DIAGNOSE = 2.0
+_LEAST_SECONDS_TO_DIAGNOSE = 1.5
 
 
 class LocalRun:
@@ -48,6 +51,7 @@ class LocalRun:
         parts: Parts | None,
         rules: Rules | str | PathLike[str] | None,
     ) -> None:
+        wall, processor = monotonic(), thread_time()
         if out is not None:
             check_out(out)
         self._out, self._limits, self._rules = out, limits, as_rules(rules)
@@ -57,7 +61,10 @@ class LocalRun:
         self._partition = partition(tables, parts)
         self._shares = split_tables(tables, self._partition.nodes)
         decisions = self._network.horizon * sum(map(model_size, self._shares.values()))
-        self._finishing = _SECONDS_TO_FINISH + _SECONDS_TO_FINISH_A_DECISION * decisions
+        # On a busy machine, finishing takes longer by as much as reading just did.
+        crowding = (monotonic() - wall) / max(thread_time() - processor, 0.01)
+        alone = _SECONDS_TO_FINISH + _SECONDS_TO_FINISH_A_DECISION * decisions
+        self._finishing = alone * min(max(crowding / _USUAL_CROWDING, 1.0), _MOST_CROWDING)
 
     def hold(
         self, launcher: Launcher, terms: Terms, progress: Callable[[Progress], object] | None
@@ -128,8 +135,9 @@ class LocalRun:
         """Only the whole network can tell a conflict between owners from a lack of time."""
         from chainpact.diagnosis import conflict_in
 
-        seconds = max(self._limits.left, _LEAST_SECONDS_TO_DIAGNOSE)
-        conflict = conflict_in(launcher, self._network, self._rules, seconds)
+        seconds = min(max(self._limits.left, _LEAST_SECONDS_TO_DIAGNOSE), DEFAULT_TIME_LIMIT)
+        certain = isinstance(error, InfeasibleError) and not self._network.calendar.elapsed
+        conflict = conflict_in(launcher, self._network, self._rules, seconds, certain=certain)
         return InfeasibleError(conflict) if conflict else error
 
 

@@ -36,12 +36,21 @@ def print_deal(result: "Result", out: Path) -> None:
 
     summary = result.summary
     sections = (
+        _parts(result),
         _headlines(summary),
         _gains(summary["owners"]),
         summary["notes"],
         [f"Wrote the result to {out}. Open {out / REPORT} to see it."],
     )
     print("\n\n".join("\n".join(lines) for lines in sections if lines))
+
+
+def _parts(result: "Result") -> list[str]:
+    if "parts" not in result.tables:
+        return []
+    from chainpact.partitioning import Partition
+
+    return [Partition({}, result.tables).describe()]
 
 
 def _headlines(summary: dict[str, Any]) -> list[str]:

@@ -22,9 +22,14 @@ def register(commands: Commands) -> None:
 
 def _split(arguments: argparse.Namespace) -> None:
     from chainpact.federation_folder import split
+    from chainpact.loading import load
+    from chainpact.partitioning import partition
     from chainpact_coordinator.federation_file import FILE_NAME
 
-    folders = split(arguments.network, arguments.out, parts=arguments.parts)
+    tables = load(arguments.network)
+    folders = split(tables, arguments.out, parts=arguments.parts)
+    if arguments.parts:
+        print(partition(tables, arguments.parts).describe())
     print("Start each node, in a terminal or on a machine of its own:")
     for folder in folders.values():
         print(f"  chainpact node {shlex.quote(str(folder))}")

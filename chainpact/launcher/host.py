@@ -4,6 +4,7 @@ Jobs arrive on standard input. When that closes, as it does however the launcher
 this process.
 """
 
+import gc
 import os
 import pickle
 import sys
@@ -15,6 +16,8 @@ from typing import BinaryIO
 
 from chainpact_proto.errors import ChainpactError
 
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
+
 
 def main() -> None:
     answers = os.fdopen(os.dup(1), "wb")
@@ -23,8 +26,13 @@ def main() -> None:
     jobs: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen, args=(sys.stdin.buffer, jobs), daemon=True).start()
 
+    gc.disable()
     from chainpact_node.serving.host import Host
 
+    # Modules and models are many small objects that stay: collecting often only costs time.
+    gc.freeze()
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    gc.enable()
     host = Host(secret)
     with suppress(BrokenPipeError):
         while True:

@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+from subprocess import PIPE
 
 import psutil
 import pytest
@@ -16,15 +17,15 @@ from networks import tables
 from wire.support import eventually
 
 ROUNDS = 400
-# Slows every round, so that a signal finds the negotiation under way.
-SLOW_RUN = """
-import sys, time
+# Holds still at its first trade until its input closes, so that a signal finds it there.
+HALTING_RUN = """
+import sys
 from chainpact.running import run
-def dawdle(progress):
+def halt(progress):
     if progress.best_gain and progress.best_gain > 601:
         print("trading", flush=True)
-        time.sleep(0.2)
-run(sys.argv[1], sys.argv[2], rounds=100_000, progress=dawdle)
+        sys.stdin.read()
+run(sys.argv[1], sys.argv[2], rounds=100_000, progress=halt)
 """
 
 
@@ -140,13 +141,13 @@ def test_the_demo_has_its_network():
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_a_signal_leaves_no_process_and_ctrl_c_keeps_the_deal(bread, tmp_path, number):
-    command = [sys.executable, "-c", SLOW_RUN, bread, tmp_path]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, process_group=0) as process:
+    command = [sys.executable, "-c", HALTING_RUN, bread, tmp_path]
+    with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, process_group=0) as process:
         assert process.stdout.readline() == b"trading\n"
         hosts = psutil.Process(process.pid).children()
         assert hosts and "is under way" in status(tmp_path)
         os.killpg(process.pid, number)
-        process.stdout.read()
+        process.communicate()
     eventually(lambda: all(map(has_ended, hosts)))
     if number == signal.SIGINT:
         result = Result.read(tmp_path)

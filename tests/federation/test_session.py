@@ -9,7 +9,7 @@ from chainpact.splitting import split_tables
 from chainpact_coordinator.ledger import Ledger
 from chainpact_coordinator.negotiation.outcome import Observer, Options
 from chainpact_coordinator.partners import PartnerRestartedError, PartnersLostError
-from chainpact_coordinator.session import Session, Terms
+from chainpact_coordinator.session import Session, Terms, hold_session
 from chainpact_coordinator.transport.remote import DeadlineError
 from chainpact_proto.deal import Abort, Commit, Prepare, Prepared, Vote
 from chainpact_proto.errors import InputError, PartnerError
@@ -152,6 +152,14 @@ def test_a_solve_that_overruns_costs_no_deal(stage):
     assert agreement.outcome.status == "time limit"
     assert agreement.outcome.deal.quantities == stage.best_before.quantities
     assert all(account.gain > 0 for account in agreement.settlement.accounts.values())
+
+
+def test_a_local_node_that_fails_costs_no_deal(stage):
+    stage.once_trading(Propose, raising(PartnersLostError({"mill": "a solver error"})))
+    nodes = stage.record.members()
+    agreement = hold_session(stage.partners, nodes, stage.ledger, OPTIONS, observer=stage)
+    assert agreement.outcome.deal.quantities == stage.best_before.quantities
+    assert not agreement.dropped and "mill: a solver error" in agreement.remarks[0]
 
 
 def test_a_weight_for_nobody_is_refused_before_negotiating(stage):

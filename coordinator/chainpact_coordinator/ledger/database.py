@@ -21,6 +21,7 @@ _CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     "python_enable_replacements": False,
+    "default_block_size": 16384,
     "storage_compatibility_version": "v1.0.0",
 }
 # DuckDB's lock keeps out other processes only, so this one keeps its own list.

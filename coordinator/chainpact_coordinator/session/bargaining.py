@@ -7,7 +7,8 @@ from time import monotonic
 
 from chainpact_coordinator.ledger import Ledger
 from chainpact_coordinator.negotiation import negotiate
-from chainpact_coordinator.negotiation.outcome import Deal, Options, Outcome
+from chainpact_coordinator.negotiation.outcome import Deal, Options, Outcome, Status
+from chainpact_coordinator.partners import PartnersLostError
 from chainpact_coordinator.rolling import following, honour
 from chainpact_coordinator.session.attendance import Attendance
 from chainpact_coordinator.session.minutes import Minutes
@@ -25,9 +26,17 @@ _HONOURING_SHARE = 0.05
 
 class Bargaining:
     def __init__(
-        self, attendance: Attendance, minutes: Minutes, options: Options, terms: Terms
+        self,
+        attendance: Attendance,
+        minutes: Minutes,
+        options: Options,
+        terms: Terms,
+        *,
+        local: bool,
     ) -> None:
+        self._local = local
         self.overran = False
+        self.remarks: list[str] = []
         self._attendance, self._minutes = attendance, minutes
         self._options, self._terms = options, terms
         self._attempts = 0
@@ -96,17 +105,26 @@ class Bargaining:
                 outcome = negotiate(self._attendance, descriptions, options, minutes)
         except DeadlineError:
             self.overran = True
-            outcome = self._salvaged(descriptions)
+            outcome = self._salvaged(
+                descriptions, "interrupted" if options.interrupted() else "time limit"
+            )
+        except PartnersLostError as error:
+            # Nodes on this machine are never away. One has failed, and still has its plans.
+            trading = minutes.best and minutes.best.quantities
+            if not (trading and self._local):
+                raise
+            self.remarks.append(f"The search ended early, because a node failed: {error}")
+            outcome = self._salvaged(descriptions, "interrupted")
         return replace(outcome, rounds=minutes.latest.round)
 
-    def _salvaged(self, descriptions: Collection[str]) -> Outcome:
-        """The outcome of a negotiation that was cut off while it waited for a node."""
+    def _salvaged(self, descriptions: Collection[str], status: Status) -> Outcome:
+        """The outcome of a negotiation that was cut off."""
         minutes, alone = self._minutes, self._attendance.standalone
         if minutes.best is None or not all(node in alone for node in descriptions):
             raise OutOfTimeError("time ran out before a deal was reached. Raise the time limit")
         found = {node: alone[node].gain for node in alone if alone[node].found}
         return Outcome(
-            status="interrupted" if self._options.interrupted() else "time limit",
+            status=status,
             deal=minutes.best,
             standalone={node: found.get(node) for node in descriptions},
             standalone_proven={node: alone[node].proven for node in descriptions},

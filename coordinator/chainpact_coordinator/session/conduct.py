@@ -73,7 +73,9 @@ class Session:
         self._ledger, self._record, self._terms = ledger, record, terms
         self._interrupted = options.interrupted
         self._minutes = Minutes(record, observer or Observer())
-        self._bargaining = Bargaining(self._attendance, self._minutes, options, terms)
+        self._bargaining = Bargaining(
+            self._attendance, self._minutes, options, terms, local=not record.resumable
+        )
         dropped = record.dropped()
         self._present = [node for node in record.members() if node not in dropped]
 
@@ -127,7 +129,7 @@ class Session:
                 absent = PartnersLostError(dropped)
                 raise PartnerError(f"the rest have no plan without {absent}. {error}") from error
             raise
-        notes = strangers(descriptions, self._record.members())
+        notes = [*strangers(descriptions, self._record.members()), *self._bargaining.remarks]
         self._minutes.adopt(outcome.deal)
         return propose(self._record, descriptions, outcome, settlement, shortfalls, notes)
 
