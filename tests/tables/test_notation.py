@@ -83,6 +83,10 @@ def test_an_ambiguous_number_is_refused_until_a_setting_settles_it(folder, text,
     assert read == [1.25, 1250]
 
 
+def test_a_column_of_ambiguous_numbers_is_one_fault(folder):
+    folder(stock=stock("quantity", "1,250", "2,500")).assert_finds("fault", "Also in row 3.")
+
+
 def test_a_plain_file_has_decimal_points(folder):
     network = folder(stock=stock("quantity", "1.250", "46.163", separator=","))
     assert network.column("stock", "quantity") == [1.25, 46.163]

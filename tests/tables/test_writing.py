@@ -9,7 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl import load_workbook
 
+from chainpact.splitting import split_tables
 from chainpact_node.tables import Row, Tables, inspect_tables, read_tables, write_tables
+from random_networks import random_tables
 
 ROOT = Path(__file__).parents[2]
 NAMES = [
@@ -80,6 +82,15 @@ def test_examples_are_sound_and_survive_writing(tmp_path, form, example):
     assert findings == []
     write_tables(tables, tmp_path / form)
     assert content(read_tables(tmp_path / form)) == content(tables)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_random_networks_and_each_owners_part_survive_writing(tmp_path, seed):
+    whole = random_tables(seed, extensions=True)
+    for tables in (whole, *split_tables(whole).values()):
+        write_tables(tables, tmp_path)
+        written = {name: rows for name, rows in tables.rows.items() if rows}
+        assert content(read_tables(tmp_path)) == content(Tables(tables.settings, written))
 
 
 def test_the_benchmark_cases_read():

@@ -1,4 +1,13 @@
-"""Users' tables: reading, checking and writing them."""
+"""Users' tables: reading, checking and writing them.
+
+`schema` declares the tables. `reading` then runs these steps, each adding to `findings`:
+
+1. Files to sheets of raw cells: `csv_files` (with `decoding`), `workbooks`, `frames`.
+2. Sheets to grids of named columns: `layout` (with `strays`).
+3. Grids to typed rows: `settings`, `records`, `cells` (with `numerals`, `days`, `periods`, and
+   `conventions` for what reads in two ways).
+4. Faults between rows: `references`, `rules`, `trade_rules`. Warnings: `suspects`, `supply`.
+"""
 
 from chainpact_node.tables.findings import Finding
 from chainpact_node.tables.reading import (

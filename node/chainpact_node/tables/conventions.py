@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from chainpact_node.tables.columns import Kind
-from chainpact_node.tables.findings import CellError, Findings, quoted
+from chainpact_node.tables.findings import AmbiguityError, CellError, Findings, quoted
 from chainpact_node.tables.layout import Grid
 from chainpact_node.tables.rows import Place
 from chainpact_node.tables.sheets import Raw
@@ -49,7 +49,9 @@ class Convention:
             either = " or ".join(map(_shown, readings.values()))
             raise CellError(f"{quoted(text)} is ambiguous. Write it as {either}.")
         mends = " or ".join(f"to {way} for {_shown(value)}" for way, value in readings.items())
-        raise CellError(f"{quoted(text)} is ambiguous. In settings, set `{self.setting}` {mends}.")
+        raise AmbiguityError(
+            f"{quoted(text)} is ambiguous. In settings, set `{self.setting}` {mends}."
+        )
 
     def _shown_way(self, grid: Grid, column: str, usual: str) -> str | None:
         if own := self._by_column(grid).get(column) or self._shown_by([grid]):

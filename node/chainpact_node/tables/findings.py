@@ -47,6 +47,10 @@ class CellError(ValueError):
     """A cell does not hold what its column needs. Whoever catches it knows the place."""
 
 
+class AmbiguityError(CellError):
+    """A cell reads in two ways. One setting mends all such cells of its column."""
+
+
 class Findings:
     """Collects findings. A cell gets one fault, and what many rows share is said once."""
 

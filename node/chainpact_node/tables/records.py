@@ -6,7 +6,7 @@ from typing import Any
 from chainpact_node.tables import limits
 from chainpact_node.tables.cells import CellReader
 from chainpact_node.tables.columns import Column
-from chainpact_node.tables.findings import CellError, Findings, quoted
+from chainpact_node.tables.findings import AmbiguityError, CellError, Findings, quoted
 from chainpact_node.tables.layout import Grid
 from chainpact_node.tables.numerals import CURRENCY
 from chainpact_node.tables.rows import Place, Row
@@ -45,6 +45,7 @@ class RowReader:
         """Each distinct cell is read once, as most columns repeat a few values."""
         values: dict[Raw, object] = {}
         problems: dict[Raw, str] = {}
+        ambiguity = ""
         # A period row may inherit what is required, so `rules` checks that instead.
         needed = column.required and (column.key or not grid.schema.timed)
         for raw in dict.fromkeys(cells):
@@ -53,6 +54,8 @@ class RowReader:
                     values[raw] = self._cells.read(raw, column, grid)
                 elif needed:
                     raise CellError("this cell must not be blank.")
+            except AmbiguityError as error:
+                problems[raw] = ambiguity = ambiguity or str(error)
             except CellError as error:
                 problems[raw] = str(error)
         unread = problems.keys() | {raw for raw, value in values.items() if value is None}

@@ -138,6 +138,7 @@ def _recipe_cycles(tables: Tables, findings: Findings) -> None:
         last = max(steps, key=lambda step: components[step[0]][step[1]].place.row)
         steps = steps[steps.index(last) :] + steps[: steps.index(last)]
         chain = ", which needs ".join(quoted(component) for _, component in steps[:_CYCLES_LISTED])
+        chain += " and so on" * (len(steps) > _CYCLES_LISTED)
         message = f"the recipes form a cycle: {quoted(last[0])} needs {chain}. Remove one step."
         findings.fault(components[last[0]].pop(last[1]).place, "component", message)
     return None
