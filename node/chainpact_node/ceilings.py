@@ -15,7 +15,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from chainpact_node.network import ByPeriod, Demand, LaneKey, Network, SiteItem
+from chainpact_node.network import ByPeriod, Demand, Network, SiteItem
 from chainpact_node.plan import Delivery
 from chainpact_node.reach import cargo, given_stock, largest_run
 from chainpact_proto.values import Vector
@@ -163,15 +163,12 @@ class Ceilings:
 
     def _note_lanes(self) -> None:
         for lane, items in self.cargo.items():
-            rounding = sum(row.batch_size for row in self.network.lanes[lane].values())
+            batches = [row.batch_size for row in self.network.lanes[lane].values()]
             for item in items:
                 self._routes[item].add_edge(lane.origin, lane.destination)
-                if rounding:
-                    self._round_up(lane, item, rounding)
-
-    def _round_up(self, lane: LaneKey, item: str, rounding: float) -> None:
-        self._want(lane.origin, item, rounding, self.network.horizon)
-        self._own_surplus[item] += rounding
+                if any(batches):
+                    self._own[lane.origin, item][:, :-1] += [[max(batches)], [sum(batches)]]
+                    self._own_surplus[item] += sum(batches)
 
     def _note_orders(self) -> None:
         network = self.network
@@ -229,13 +226,14 @@ class Ceilings:
         for site in self._sites_making.get(item, ()):
             wanted = self._wanted(site, item)
             made = np.zeros((2, horizon + 1))
-            arrival, possible, rounding = horizon + 1, 0.0, 0.0
+            arrival, possible, rounding = horizon + 1, 0.0, np.zeros(2)
             runs = network.production[site, item]
             for period in reversed(network.periods):
                 if run := runs.get(period):
                     arrival = min(arrival, period + run.lead_time)
                     possible += largest_run(network, site, period, run)
-                    rounding += run.min_quantity + run.batch_size
+                    excess = run.min_quantity + run.batch_size
+                    rounding = np.array([max(rounding[0], excess), rounding[1] + excess])
                 useful, most = wanted[:, arrival - 1] + rounding
                 made[0, period - 1] = min(possible, useful)
                 made[1, period - 1] = min(possible, most + self._workoff[site, item])

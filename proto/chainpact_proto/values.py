@@ -112,6 +112,8 @@ class Standalone:
     found: bool
     proven: bool
     gain: float = 0.0
+    bounded: bool = False
+    bound: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -129,7 +131,6 @@ class Step(IntEnum):
     SOLVE = 4
     COMPLETE = 5
     SPREAD = 6
-    ORDER = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,6 +157,7 @@ class Propose(Request[Proposal]):
     seed: int = 0
     seconds: float = 0.0
     start_from: str = ""
+    repairs: int = 0
 
 
 @dataclass(frozen=True)
@@ -175,6 +177,7 @@ class Bounded:
     bound: float = 0.0
     quantities: Vector = field(default_factory=no_numbers)
     gain: float = 0.0
+    valuations: Vector = field(default_factory=no_numbers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,3 +185,4 @@ class Bound(Request[Bounded]):
     valuations: Vector
     effort: float = 0.0
     seconds: float = 0.0
+    caps: Vector = field(default_factory=no_numbers)

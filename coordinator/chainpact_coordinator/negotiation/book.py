@@ -1,11 +1,12 @@
 """The open markets, as arrays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
+from numpy.typing import NDArray
 
 from chainpact_coordinator.negotiation.survey import LinkKey, Prospects
 from chainpact_proto.values import Description, Indices, Market, Open, Vector
@@ -16,61 +17,49 @@ class Side:
     """One node's markets: their places in the book, and whether it sells in each."""
 
     markets: Indices
-    sells: np.ndarray
+    sells: NDArray[np.bool_]
+
+
+class _Entry(NamedTuple):
+    link: int
+    period: int
+    age: int
+    limit: float
+    wanted: float
 
 
 class Book:
+    """Every array has one entry per market."""
+
     def __init__(
         self, descriptions: Mapping[str, Description], prospects: Prospects, frozen_until: int
     ) -> None:
         self.descriptions = descriptions
-        self.horizon = next(iter(descriptions.values())).calendar.periods
-        self.markets: list[Market] = []
-        figures = []
-        self.links = list(prospects.offers)
-        for link, key in enumerate(self.links):
-            offer, want = prospects.offers[key], prospects.wants[key]
-            for period, age in zip(offer.periods, offer.ages, strict=True):
-                wanted = want.wanted[period - 1]
-                limit = wanted + max(0.0, want.limit - want.wanted[0]) + offer.surplus
-                if period > frozen_until and limit > 0:
-                    self.markets.append(Market(*key, period, age))
-                    usual = (want.wanted[0] or limit) / self.horizon
-                    price = max(offer.valuation, float(__import__("os").environ.get("WS",0.5)) * want.valuation)
-                    figures.append(
-                        (
-                            link,
-                            period,
-                            age,
-                            limit,
-                            wanted,
-                            offer.surplus,
-                            usual,
-                            offer.valuation,
-                            price,
-                        )
-                    )
-        columns = np.array(figures, float).reshape(-1, 9).T
-        self.link, self.periods, self.ages = (column.astype(np.int64) for column in columns[:3])
-        self.limits, self.wanted, self.surpluses, self.usual_quantities = columns[3:7]
-        self.asks, prices = columns[7:]
-        known = prices[prices > 0]
-        self.usual_prices = np.where(prices > 0, prices, np.median(known) if len(known) else 1.0)
-        self.sides = self._sides()
-        batched = {LinkKey.of(t) for told in descriptions.values() for t in told.links if t.batch_size}
-        self.batch_buyers = {key.buyer for key in self.links if key in batched}
         self.nodes = list(descriptions)
+        self.horizon = next(iter(descriptions.values())).calendar.periods
+        self.links = list(prospects.offers)
+        entries = list(self._entries(prospects, frozen_until))
+        self.markets = [Market(*self.links[e.link], e.period, e.age) for e in entries]
+        columns = np.array(entries, float).reshape(-1, len(_Entry._fields)).T
+        self.link, self.periods, self.ages = columns[:3].astype(np.int64)
+        self.limits, self.wanted = columns[3:]
+
         number = {node: at for at, node in enumerate(self.nodes)}
         self.sellers = np.array([number[market.seller] for market in self.markets], np.int64)
         self.buyers = np.array([number[market.buyer] for market in self.markets], np.int64)
+        self.sides = {node: self._side(at) for node, at in number.items()}
+        self.graph: nx.DiGraph[str] = nx.empty_graph(self.nodes, nx.DiGraph)
+        self.graph.add_edges_from(self.links[link][:2] for link in np.unique(self.link))
+        self.groups = [
+            sorted(group, key=number.__getitem__)
+            for group in nx.weakly_connected_components(self.graph)
+        ]
 
-    def _sides(self) -> dict[str, Side]:
-        places: dict[str, list[tuple[int, bool]]] = {node: [] for node in self.descriptions}
-        for at, market in enumerate(self.markets):
-            places[market.seller].append((at, True))
-            places[market.buyer].append((at, False))
-        arrays = {node: np.array(found, np.int64).reshape(-1, 2) for node, found in places.items()}
-        return {node: Side(found[:, 0], found[:, 1] > 0) for node, found in arrays.items()}
+        sizes = {LinkKey.of(t): t.batch_size for told in descriptions.values() for t in told.links}
+        self.batch_sizes = self._by_link([sizes[key] for key in self.links])
+        batched = np.unique(self.link[self.batch_sizes > 0])
+        self.batch_pairs = list(dict.fromkeys(self.links[link][:2] for link in batched))
+        self._take_scales(prospects)
 
     def opening(self, node: str) -> Open:
         own = {LinkKey.of(terms): at for at, terms in enumerate(self.descriptions[node].links)}
@@ -84,20 +73,41 @@ class Book:
             surpluses=self.surpluses[at],
         )
 
-    @cached_property
-    def graph(self) -> "nx.DiGraph[str]":
-        """Who can sell to whom."""
-        graph: nx.DiGraph[str] = nx.DiGraph()
-        graph.add_nodes_from(self.descriptions)
-        graph.add_edges_from(self.links[link][:2] for link in np.unique(self.link))
-        return graph
-
     def vector(self, figures: Mapping[Market, float], default: Vector) -> Vector:
-        if not figures:
-            return default.copy()
-        return np.array(
-            [figures.get(m, d) for m, d in zip(self.markets, default.tolist(), strict=True)]
-        )
+        pairs = zip(self.markets, default.tolist(), strict=True)
+        return np.array([figures.get(market, otherwise) for market, otherwise in pairs], float)
 
     def markets_of(self, nodes: Sequence[str]) -> Indices:
         return np.unique(np.concatenate([self.sides[node].markets for node in nodes]))
+
+    def _entries(self, prospects: Prospects, frozen_until: int) -> Iterator[_Entry]:
+        for link, key in enumerate(self.links):
+            offer, want = prospects.offers[key], prospects.wants[key]
+            # A frozen window holds promises between owners. One owner's parts made none.
+            one_owner = self.descriptions[key.seller].owner == self.descriptions[key.buyer].owner
+            for period, age in zip(offer.periods, offer.ages, strict=True) if want.wanted else ():
+                wanted = want.wanted[period - 1]
+                # Using up surpluses adds to the limit in any period.
+                limit = wanted + max(0.0, want.limit - want.wanted[0]) + offer.surplus
+                if limit > 0 and (one_owner or period > frozen_until):
+                    yield _Entry(link, period, age, limit, wanted)
+
+    def _side(self, node: int) -> Side:
+        markets = np.flatnonzero((self.sellers == node) | (self.buyers == node))
+        return Side(markets, self.sellers[markets] == node)
+
+    def _by_link(self, figures: Sequence[float]) -> Vector:
+        return np.array(figures, float)[self.link]
+
+    def _take_scales(self, prospects: Prospects) -> None:
+        """First guesses at prices and quantities, so that users need set no scale."""
+        offers = [prospects.offers[key] for key in self.links]
+        wants = [prospects.wants[key] for key in self.links]
+        self.surpluses = self._by_link([offer.surplus for offer in offers])
+        self.asks = self._by_link([offer.valuation for offer in offers])
+        wanted = self._by_link([max(want.wanted, default=0.0) for want in wants])
+        self.usual_quantities = np.where(wanted > 0, wanted, self.limits) / self.horizon
+        # A cheap part can hold up a dear product, and its valuation must be able to get there.
+        prices = np.maximum(self.asks, self._by_link([want.valuation for want in wants]) / 2)
+        known = prices[prices > 0]
+        self.usual_prices = np.where(prices > 0, prices, np.median(known) if len(known) else 1.0)

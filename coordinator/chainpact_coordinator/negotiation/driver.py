@@ -5,23 +5,25 @@ from math import inf
 from time import monotonic
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from chainpact_coordinator.negotiation.book import Book
-from chainpact_coordinator.negotiation.exchanges import together
+from chainpact_coordinator.negotiation.exchanges import Exchange, together
 from chainpact_coordinator.negotiation.outcome import Observer, Options, Outcome, Progress, Status
+from chainpact_coordinator.negotiation.pace import Pace
 from chainpact_coordinator.negotiation.search import Search
 from chainpact_coordinator.negotiation.standing import Standing
 from chainpact_coordinator.negotiation.survey import survey
-from chainpact_coordinator.negotiation.talks import Stance
+from chainpact_coordinator.negotiation.talks import Setting, Stance
 from chainpact_coordinator.partners import Partners
 from chainpact_proto.errors import InfeasibleError, OutOfTimeError
-from chainpact_proto.values import Description, StandAlone
+from chainpact_proto.values import Description, Propose, Request, StandAlone, Step
 
-# The share of the time in which nodes may prove their best plans alone.
-STANDALONE_SHARE = 0.12
-STANDALONE_EFFORT = 2000
+# The share of the time in which nodes search for their best plans alone, while others wait to
+# trade; and the share they may add once trade has settled.
+STANDALONE_SHARE, SETTLED_STANDALONE_SHARE = 0.08, 0.25
+# Branch-and-bound nodes for that search, where no clock ends it.
+UNTIMED_EFFORT, TIMED_EFFORT = 500, 1e9
 
 
 def negotiate(
@@ -43,106 +45,127 @@ class _Negotiation:
         observer: Observer,
     ) -> None:
         self.partners, self.options, self.observer = partners, options, observer
-        self.deadline = monotonic() + (inf if options.seconds is None else options.seconds)
-        self.rounds = 0
+        self.pace = Pace(options.seconds, options.rounds)
         self.prospects = survey(partners, descriptions, observer)
         self.book = book = Book(descriptions, self.prospects, options.frozen_until)
-        order = {node: at for at, node in enumerate(book.nodes)}
-        groups = [
-            sorted(g, key=order.__getitem__) for g in nx.weakly_connected_components(book.graph)
-        ]
-        self.standing = Standing(book, groups)
+        self.standing = Standing(book)
         start = options.resume or options
-        stance = Stance(
+        relaxed = Stance(
             book.vector(start.valuations, book.asks),
             np.minimum(book.vector(start.quantities, np.zeros(len(book.markets))), book.limits),
             book.usual_prices.copy(),
             book.usual_quantities.copy(),
         )
-        random = np.random.default_rng(options.seed)
-        self.searches = [Search(self.standing, g, stance, random) for g in groups if len(g) > 1]
+        self.standing.valuations[:] = relaxed.valuations
+        setting = Setting(book, self.pace, np.random.default_rng(options.seed))
+        self.searches = [
+            Search(setting, self.standing, group, relaxed, warm=bool(options.valuations))
+            for group in book.groups
+            if len(group) > 1
+        ]
+        self.loners = [group[0] for group in book.groups if len(group) == 1]
+        self.phase = ""
 
     def run(self) -> Outcome:
-        standing = self.standing
-        self._stand_alone(self.book.nodes, effort=0, seconds=self._left())
+        standing, pace = self.standing, self.pace
+        name = standing.new_name()
+        request = StandAlone(name, seconds=pace.allowance() / 2)
+        standing.note_alone(name, self.partners.ask(dict.fromkeys(self.book.nodes, request)))
         if self.options.resume:
             standing.resume(self.options.resume)
-        self._report("standalone")
+        self._report("standing alone")
         self._open()
-        status = self._search()
-        self._prove_standalones(self._left() if self.options.seconds else inf)
-        self._report("standalone")
-        deal = standing.deal()
-        if deal is None:
-            raise OutOfTimeError("no deal was found in which every owner has a plan")
+        status = self._drive(self._steps())
+        if standing.best is None:
+            self._refuse_if_hopeless(self.loners)
+            raise OutOfTimeError(
+                f"the search ended ({status}) with no deal that gives every owner a plan"
+            )
+        if status == "settled" and not all(standing.alone[node].proven for node in self.loners):
+            status = "time limit" if pace.timed else "round limit"
         return Outcome(
             status=status,
-            deal=deal,
+            deal=standing.best,
             standalone={n: a.gain if a.found else None for n, a in standing.alone.items()},
             standalone_proven={node: alone.proven for node, alone in standing.alone.items()},
             bound=self._bound(),
             lead_times=self.prospects.lead_times,
-            rounds=self.rounds,
+            rounds=pace.rounds,
+            standalone_plans=standing.alone_plans,
         )
 
     def _open(self) -> None:
+        self._refuse_if_hopeless(self.loners)
         trading = [node for search in self.searches for node in search.nodes]
         opened = self.partners.ask({node: self.book.opening(node) for node in trading})
-        stuck = [
-            node
-            for node, alone in self.standing.alone.items()
-            if (not opened[node].feasible if node in opened else alone.proven and not alone.found)
-        ]
-        if stuck:
+        self._refuse_if_hopeless([node for node in trading if not opened[node].feasible])
+
+    def _refuse_if_hopeless(self, without_trade: list[str]) -> None:
+        alone = self.standing.alone
+        if stuck := [n for n in without_trade if alone[n].proven and not alone[n].found]:
             raise InfeasibleError(f"{', '.join(stuck)}: no plan is feasible, whatever is traded")
 
-    def _search(self) -> Status:
-        exchange = together([search.run() for search in self.searches])
+    def _steps(self) -> Exchange[None]:
+        seconds, nodes = self.pace.seconds, self.book.nodes
+        yield from together([search.first_deal() for search in self.searches])
+        # A node with no partner has nothing to do but this.
+        share = STANDALONE_SHARE + (1 - STANDALONE_SHARE) * len(self.loners) / len(nodes)
+        yield from self._stand_alone(nodes, share * seconds)
+        yield from together([search.better_deals() for search in self.searches])
+        if self.pace.timed and self.searches:
+            yield from self._stand_alone(self.loners, inf)
+            yield from self._stand_alone(nodes, SETTLED_STANDALONE_SHARE * seconds)
+
+    def _stand_alone(self, nodes: list[str], seconds: float) -> Exchange[None]:
+        unproven = [node for node in nodes if not self.standing.alone[node].proven]
+        if unproven:
+            name = self.standing.new_name()
+            effort = TIMED_EFFORT if self.pace.timed else UNTIMED_EFFORT
+            allowed = self.pace.staggered(seconds, len(unproven))
+            self.phase = "standing alone"
+            replies = yield {node: StandAlone(name, effort, next(allowed)) for node in unproven}
+            self.standing.note_alone(name, replies)
+            self.phase = ""
+
+    def _drive(self, exchange: Exchange[None]) -> Status:
         replies: Any = None
-        reserve = STANDALONE_SHARE * (self.options.seconds or 0)
         while True:
             try:
                 requests = exchange.send(replies)
             except StopIteration:
+                requests = {}
+            self._report(self.phase or next((s.phase for s in self.searches), "standing alone"))
+            if self.pace.seconds_left <= 0 and self.searches:
+                return "time limit"
+            if not requests:
                 return "settled"
             if self.options.interrupted():
                 return "interrupted"
-            if self._left() <= reserve:
-                return "time limit"
-            if self.rounds >= (self.options.rounds or inf):
+            if self.pace.out_of_rounds:
                 return "round limit"
+            started = monotonic()
             replies = self.partners.ask(requests)
-            self.rounds += 1
-            self._report(self.searches[0].phase)
+            self.pace.count_round(monotonic() - started if self._is_plain(requests) else None)
 
-    def _prove_standalones(self, seconds: float) -> None:
-        unproven = [node for node, alone in self.standing.alone.items() if not alone.proven]
-        if unproven and not self.options.interrupted():
-            self._stand_alone(unproven, STANDALONE_EFFORT, seconds / len(unproven))
-
-    def _stand_alone(self, nodes: list[str], effort: float, seconds: float) -> None:
-        name = self.standing.new_name()
-        request = StandAlone(name, effort, max(seconds, 0.01) if seconds < inf else 0.0)
-        self.standing.note_alone(name, self.partners.ask(dict.fromkeys(nodes, request)))
-
-    def _left(self) -> float:
-        return self.deadline - monotonic()
+    def _is_plain(self, requests: Mapping[str, Request[Any]]) -> bool:
+        return len(requests) == len(self.book.nodes) - len(self.loners) and all(
+            isinstance(request, Propose) and request.step in (Step.HOLD, Step.SPREAD)
+            for request in requests.values()
+        )
 
     def _bound(self) -> float | None:
-        bounds = [search.bound for search in self.searches]
-        for group in self.standing.groups:
-            if len(group) == 1:
-                alone = self.standing.alone[group[0]]
-                bounds.append(alone.gain if alone.proven else None)
-        return None if None in bounds else sum(b for b in bounds if b is not None)
+        alone = [self.standing.alone[node] for node in self.loners]
+        bound = sum(search.bounding.bound for search in self.searches) + sum(
+            each.gain if each.proven else each.bound if each.bounded else inf for each in alone
+        )
+        best = self.standing.best
+        # A bound that meets the deal can fall a rounding error below it.
+        return max(bound, best.gain if best else -inf) if bound < inf else None
 
     def _report(self, phase: str) -> None:
         standing = self.standing
-        if standing.changed and (deal := standing.deal()):
-            self.observer.deal(self.rounds, deal)
-        mismatch = max(
-            (s.talks.mismatch for s in self.searches if hasattr(s, "talks")), default=0.0
-        )
-        self.observer.progress(
-            Progress(self.rounds, phase, mismatch, standing.best_gain(), self._bound())
-        )
+        if deal := standing.publish():
+            self.observer.deal(self.pace.rounds, deal)
+        mismatch = max((search.mismatch for search in self.searches), default=0.0)
+        gain = standing.best.gain if standing.best else None
+        self.observer.progress(Progress(self.pace.rounds, phase, mismatch, gain, self._bound()))

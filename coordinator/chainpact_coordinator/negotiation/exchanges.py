@@ -1,9 +1,16 @@
-"""Running several pieces of a negotiation in the same round trips."""
+"""Pieces of a negotiation, and running several in the same round trips.
 
-from collections.abc import Sequence
-from typing import Any
+An exchange is a generator: it yields requests by node, is sent their replies, and returns what it
+found. So it reads as a plain procedure, yet one loop does all the asking, timing and reporting.
+"""
 
-from chainpact_coordinator.negotiation.talks import Exchange
+from collections.abc import Generator, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+from chainpact_proto.values import Request
+
+Found = TypeVar("Found")
+Exchange: TypeAlias = Generator[dict[str, Request[Any]], dict[str, Any], Found]
 
 
 def together(exchanges: Sequence[Exchange[Any]]) -> Exchange[None]:

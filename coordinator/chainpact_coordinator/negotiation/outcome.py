@@ -80,3 +80,4 @@ class Outcome:
     bound: float | None  # no deal has a greater total gain
     lead_times: Sequence[LeadTime]
     rounds: int
+    standalone_plans: Mapping[str, str] = field(default_factory=dict)

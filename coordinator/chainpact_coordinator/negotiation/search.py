@@ -1,136 +1,145 @@
-"""Finding deals for one group of nodes that trade with each other."""
+"""Finding ever better deals for one group of nodes that can trade with each other."""
 
+from contextlib import suppress
+from math import inf
+
+import networkx as nx
 import numpy as np
-from collections import Counter, defaultdict
-import time
+import time, os
+from collections import defaultdict
 
-from chainpact_coordinator.negotiation.attempt import AGREED, Window, dive, polish, shape
-from chainpact_coordinator.negotiation.closing import close
-from chainpact_coordinator.negotiation.exchanges import together
+from chainpact_coordinator.negotiation.attempts import Attempts
+from chainpact_coordinator.negotiation.bounding import Bounding
+from chainpact_coordinator.negotiation.exchanges import Exchange, together
+from chainpact_coordinator.negotiation.regions import regions
+from chainpact_coordinator.negotiation.stages import Window, value
 from chainpact_coordinator.negotiation.standing import Standing
-from chainpact_coordinator.negotiation.talks import Exchange, NoAnswerError, Talks, Stance, K
-from chainpact_proto.values import Step, Bound
+from chainpact_coordinator.negotiation.talks import AGREED, NoAnswerError, Setting, Stance, Talks, K
+from chainpact_proto.values import Step
 
 STATS = defaultdict(lambda: np.zeros(4))
+# A gain below this share of turnover is no progress, and a gap below it is closed.
+NEGLIGIBLE = 5e-5
+# Trade has settled after this many attempts without progress, plus one per fractional choice.
+LEAST_PATIENCE, MOST_PATIENCE = 8, 100
+REGION_SIZES = eval(os.environ.get("SIZES","(4, 6, 8)"))
+# Plain rounds that a careful attempt, and one bound with whole numbers, take.
+CAREFUL_COST, WHOLE_BOUND_COST = 250, 100
+BOUND_SHARE = 0.12
+
 
 class Search:
-    def __init__(self, standing: Standing, nodes: list[str], stance: Stance, random: np.random.Generator) -> None:
-        self.standing, self.nodes, self.stance, self.random = standing, nodes, stance, random
-        self.book = standing.book
-        self.phase, self.mismatch = "valuations", 1.0
-        self.bound: float | None = None
+    def __init__(
+        self, setting: Setting, standing: Standing, nodes: list[str], relaxed: Stance, warm: bool
+    ) -> None:
+        """A `warm` start has the valuations of an earlier deal over nearly the same periods."""
+        self.setting, self.standing, self.nodes = setting, standing, nodes
+        self.relaxed, self.warm = relaxed, warm
+        self.attempts = Attempts(setting, standing, relaxed)
+        self.bounding = Bounding()
+        self.phase = "valuations"
+        self.talks = Talks(setting, nodes, relaxed)
+        self._patience = LEAST_PATIENCE
 
-    def run(self) -> Exchange[None]:
-        talks = self.talks = Talks(self.book, self.nodes, self.stance, self.random)
-        for _ in range(5):
-            yield from talks.converge(4, AGREED)
-            talks.rescale()
-        self._remember(talks)
-        yield from self._finish(talks, Window(), 10, 2, 0)
-        talks = self.talks = Talks(self.book, self.nodes, self.stance, self.random)
-        yield from talks.round(Step.RELAX)
-        for _ in range(6):
-            yield from talks.converge(5, AGREED)
-            talks.rescale()
-        self._remember(talks)
-        bounds = yield {n: Bound(talks.valuations[talks.at[n]]) for n in self.nodes}
-        if all(b.proven for b in bounds.values()):
-            self.bound = sum(b.bound for b in bounds.values())
-        yield from self._finish(talks, Window(), 30, 6, 2)
-        failures = 0
-        while failures < K("PAT",40):
-            before = self.standing.gain_of(self.nodes)
-            regions = self._regions() if np.isfinite(before) else [self.nodes]
-            kind = str(self.random.choice(os.environ.get("KINDS","full,half,third,third,polish").split(",")))
-            t0 = time.process_time()
-            yield from together([self._retry(region, kind) for region in regions])
+    @property
+    def mismatch(self) -> float:
+        return (self.attempts.latest or self.talks).mismatch
+
+    def first_deal(self) -> Exchange[None]:
+        talks, pace = self.talks, self.setting.pace
+        with suppress(NoAnswerError):
+            if self.warm:
+                talks.rescale()
+            yield from value(talks, 4)
+            yield from value(talks, 0 if self.warm else pace.afford(16, 0.25))
+            talks.write_to(self.relaxed)
+            self._patience = min(LEAST_PATIENCE + talks.undecided, MOST_PATIENCE)
+            if not np.isfinite(self.standing.gain_of(self.nodes)):
+                self.phase = "first deal"
+                yield from self.attempts.from_relaxed(talks, Window(), 1.0 if self.warm else 0.6)
+        self.phase = "bound"
+        yield from self.bounding.from_relaxation(self._relaxed_talks(), pace.afford(4, 0.1))
+
+    def better_deals(self) -> Exchange[None]:
+        pace = self.setting.pace
+        if not self.warm and pace.rounds_left > CAREFUL_COST and not self._proven():
+            with suppress(NoAnswerError):
+                talks = yield from self._relax(30, span=1.0)
+                self.phase = "improving"
+                yield from self.attempts.from_relaxed(talks, Window(), care=2)
+        sharpened, idle = self.warm, 0
+        patience = self._patience // 4 if self.warm else self._patience
+        while idle < patience and not self._proven():
+            if pace.share_used > 0.6 and not sharpened:
+                sharpened = True
+                yield from self._sharpen_bound()
+            self.phase, before = "improving", self.standing.gain_of(self.nodes)
+            t0=time.process_time()
+            yield from together(self._next_attempts(idle))
             got = self.standing.gain_of(self.nodes) - before
-            STATS[kind, min(7,max(map(len, regions)))] += [1, got > 0, got if np.isfinite(got) else 0, time.process_time() - t0]
-            failures = 0 if got > 1e-4 * talks.turnover else failures + 1
+            STATS[self.kind] += [1, got > 0, got if np.isfinite(got) else 0, time.process_time() - t0]
+            enough = before + NEGLIGIBLE * self.talks.turnover
+            idle = 0 if self.standing.gain_of(self.nodes) > enough else idle + 1
+        if not sharpened and not self._proven():
+            yield from self._sharpen_bound()
 
-    def _remember(self, talks: Talks) -> None:
-        stance, at = self.stance, talks.markets
-        stance.valuations[at], stance.quantities[at] = talks.valuations, talks.targets
-        stance.prices[at], stance.lots[at] = talks.prices, talks.lots
+    def _proven(self) -> bool:
+        best = max(self.standing.gain_of(self.nodes), self.standing.gain_alone(self.nodes))
+        return self.bounding.bound - best <= NEGLIGIBLE * self.talks.turnover
 
-    def _regions(self) -> list[list[str]]:
-        size = int(self.random.choice(eval(os.environ.get("SIZES","[3,4,6,8]"))))
-        if size >= len(self.nodes):
-            return [self.nodes]
-        graph = self.book.graph
-        left = dict.fromkeys(self.nodes[i] for i in self.random.permutation(len(self.nodes)))
-        regions = []
-        while left:
-            region = [next(iter(left))]
-            del left[region[0]]
-            while len(region) < size:
-                near = [o for n in region for o in (*graph.successors(n), *graph.predecessors(n)) if o in left]
-                if not near:
-                    break
-                region.append(near[self.random.integers(len(near))])
-                del left[region[-1]]
-            regions.append(region)
-        return [r for r in regions if len(r) > 1]
+    def _next_attempts(self, idle: int) -> list[Exchange[None]]:
+        book, pace, random = self.setting.book, self.setting.pace, self.setting.random
+        attempts = self.attempts
+        self.kind=("first",0)
+        if not np.isfinite(self.standing.gain_of(self.nodes)):
+            return [attempts.replan(self.nodes, Window())]
+        if idle % 16 == 3 or pace.rounds_left < 80:
+            self.kind=("refine",0)
+            return [attempts.refine(self.nodes)]
+        pairs = [pair for pair in book.batch_pairs if pair[0] in self.talks.at]
+        if pairs and random.random() < K("RE",0.4):
+            self.kind=("reorder",0)
+            graph = nx.DiGraph(pairs)
+            return [attempts.reorder(*pair) for pair in regions(graph, list(graph), 2, random)]
+        size = int(random.choice(REGION_SIZES))
+        parts = regions(book.graph, self.nodes, size, random)
+        if random.random() < K("NUDGE",0.25) or pace.rounds_left < CAREFUL_COST / 2:
+            self.kind=("nudge",min(size,len(self.nodes)))
+            return [attempts.nudge(part, self._window(1.0)) for part in parts]
+        share = float(random.choice(eval(os.environ.get("WIN","[0.25, 0.25, 0.35, 0.5, 1.0]"))))
+        self.kind=(f"replan{share}/",min(size,len(self.nodes)))
+        return [attempts.replan(part, self._window(share)) for part in parts]
 
-    def _retry(self, nodes: list[str], kind: str) -> Exchange[None]:
-        standing, horizon = self.standing, self.book.horizon
-        have = np.isfinite(standing.gain_of(nodes))
-        if not have:
-            kind = "full"
-        stance = self.stance
-        if have:
-            stance = Stance(standing.valuations, standing.quantities, stance.prices, stance.lots)
-        talks = Talks(self.book, nodes, stance, self.random)
-        if have:
-            talks.start_from = {node: standing.plans[node] for node in nodes}
-        window = Window()
-        if kind in ("half", "third"):
-            length = max(2, round(horizon / (2 if kind == "half" else 3)) + 1)
-            first = int(self.random.integers(0, max(1, horizon - length + 2)))
-            window = Window(first, first + length - 1)
-        if kind == "polish":
-            try:
-                if (yield from polish(talks, window, 300, 10 ** self.random.uniform(-1.3, 0))):
-                    yield from self._conclude(talks, window, 1)
-            except NoAnswerError:
-                pass
-            return
-        periods = self.book.periods[talks.markets]
-        inside = (periods >= window.first_period) & (periods <= (window.last_period or np.inf) + 1) & ~talks.pinned
-        if K("RESET",1):
-            talks.valuations[inside] = self.stance.valuations[talks.markets][inside]
-        if kind == "full":
-            talks.targets[inside] = self.stance.quantities[talks.markets][inside]
-        try:
-            yield from talks.round(Step.RELAX, **vars(window))
-            yield from talks.converge(int(K("PRE",3)), AGREED)
-        except NoAnswerError:
-            return
-        yield from self._finish(talks, window, int(K("NS",14)), int(K("ND",4)), 1)
+    def _window(self, share: float) -> Window:
+        horizon = self.setting.book.horizon
+        length = round(horizon * share) + 1
+        if length >= horizon:
+            return Window()
+        first = int(self.setting.random.integers(0, horizon - length + 2))
+        return Window(first, first + length - 1)
 
-    def _finish(self, talks: Talks, window: Window, rounds: int, steps: int, polishes: int) -> Exchange[None]:
-        try:
-            yield from shape(talks, rounds)
-            yield from dive(talks, steps)
-            yield from self._conclude(talks, window, polishes)
-        except NoAnswerError:
-            return
+    def _relaxed_talks(self) -> Talks:
+        self.talks = self.attempts.latest = Talks(self.setting, self.nodes, self.relaxed)
+        return self.talks
 
-    def _conclude(self, talks: Talks, window: Window, polishes: int) -> Exchange[None]:
-        to_beat = self.standing.gain_of(talks.nodes)
-        yield from talks.converge(8, AGREED)
-        for _ in range(polishes):
-            if talks.estimate < to_beat - K("HOPE",0.02) * talks.turnover:
-                return
-            if not (yield from polish(talks, window, 300)):
-                break
-            yield from talks.converge(6, AGREED)
-        for _ in range(4):
-            if talks.estimate < to_beat + (1e-5 - 0.3 * talks.mismatch) * talks.turnover:
-                return
-            if max(talks.mismatch, talks.drift) < AGREED / 5:
-                break
-            yield from talks.converge(8, AGREED / 5)
-        if (yield from close(talks, 30, not np.isfinite(to_beat))):
-            yield from self.standing.consider(talks)
-import os
+    def _relax(self, rounds: int, span: float) -> Exchange[Talks]:
+        """Free every choice, carry the relaxed valuations further, and bound with them."""
+        self.phase, talks = "valuations", self._relaxed_talks()
+        yield from talks.round(Step.RELAX)
+        yield from value(talks, rounds // 2)
+        talks.span = span
+        yield from talks.converge(rounds // 2, AGREED * span**2)
+        talks.span = 1.0
+        talks.write_to(self.relaxed)
+        self.phase = "bound"
+        yield from self.bounding.from_relaxation(talks, passes=talks.pace.afford(5, 0.05))
+        return talks
+
+    def _sharpen_bound(self) -> Exchange[None]:
+        pace = self.setting.pace
+        with suppress(NoAnswerError):
+            talks = yield from self._relax(pace.afford(200, 0.08), span=0.15)
+            # A search that has settled early should not spend longer on its bound than it took.
+            seconds = min(BOUND_SHARE * pace.seconds, pace.seconds_used / 3) if pace.timed else inf
+            if pace.rounds_left > 3 * WHOLE_BOUND_COST or not pace.timed:
+                yield from self.bounding.sharpen(talks, 30 if pace.timed else 5, seconds)

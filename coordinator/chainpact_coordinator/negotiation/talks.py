@@ -4,29 +4,27 @@ Each node answers valuations and targets with quantities. Each target then moves
 its two sides, and each valuation rises with excess demand.
 """
 
-import os
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias, TypeVar
+from typing import Any
 
 import numpy as np
 
 from chainpact_coordinator.negotiation.book import Book
+from chainpact_coordinator.negotiation.exchanges import Exchange
+from chainpact_coordinator.negotiation.pace import Pace
 from chainpact_proto.values import Proposal, Propose, Request, Step, Vector
 
+import os
+def K(name, default): return float(os.environ.get(name, default))
 
-def K(name, default):
-    return float(os.environ.get(name, default))
-
-
-Found = TypeVar("Found")
-# A piece of a negotiation: it yields requests by node, is sent their replies, and ends with a
-# finding. Pieces on different nodes can thus share round trips.
-Exchange: TypeAlias = Generator[dict[str, Request[Any]], dict[str, Any], Found]
-
+# Missing the target by one lot changes the marginal price by this share of the usual price.
 STIFFNESS = K("RHO", 0.6)
-OVER = K("OVER", 1.0)
+# Leaving a pinned quantity costs this many times the usual price.
 PINNED = 50.0
+# Mismatch and drift below which the two sides count as agreed.
+AGREED = 1e-3
+BOUGHT, SOLD = 0, 1
 
 
 @dataclass(eq=False)
@@ -39,42 +37,44 @@ class Stance:
     lots: Vector  # the scale of a delivery
 
 
+@dataclass(frozen=True)
+class Setting:
+    """What all talks in one negotiation share."""
+
+    book: Book
+    pace: Pace
+    random: np.random.Generator
+
+
 class NoAnswerError(Exception):
     """A node found no solution, so this attempt is over."""
 
 
 class Talks:
-    """Markets with nodes outside the talks are pinned to the stance's quantities."""
+    """Arrays cover the nodes' markets. Those with an outsider stay pinned to the stance."""
 
-    def __init__(
-        self, book: Book, nodes: Sequence[str], stance: Stance, random: np.random.Generator
-    ) -> None:
-        self.book, self.nodes, self.random = book, list(nodes), random
+    def __init__(self, setting: Setting, nodes: Sequence[str], stance: Stance) -> None:
+        self.book, self.pace, self.random = setting.book, setting.pace, setting.random
+        book = self.book
+        self.nodes = list(nodes)
         self.markets = book.markets_of(nodes)
         self.at = {n: np.searchsorted(self.markets, book.sides[n].markets) for n in nodes}
-        self.sells = {node: book.sides[node].sells for node in nodes}
+        self.side = {node: np.where(book.sides[node].sells, SOLD, BOUGHT) for node in nodes}
+        self.link = np.unique(book.link[self.markets], return_inverse=True)[1]
+        self.outside = np.bincount(np.concatenate(list(self.at.values()))) < 2
+        self.pinned = self.outside.copy()
         self.valuations = stance.valuations[self.markets]
         self.targets = stance.quantities[self.markets]
         self.prices, self.lots = stance.prices[self.markets], stance.lots[self.markets]
-        # Row 0 is what buyers last said, row 1 what sellers did.
         self.said = np.stack([self.targets, self.targets])
-        self.rows = {node: sells.astype(np.int64) for node, sells in self.sells.items()}
-        sides = np.bincount(np.concatenate(list(self.at.values())), minlength=len(self.markets))
-        self.pinned = sides < 2
-        self.link = np.unique(book.link[self.markets], return_inverse=True)[1]
         self.proposals: dict[str, Proposal] = {}
+        # Kept plans that nodes are to take up with their next request.
         self.start_from: dict[str, str] = {}
         self.firmness = 1.0
         self.span = 1.0
-        self.boost = np.ones(len(self.markets))
-        self.spans = self.lots.copy()
-        self.last = np.zeros((2, len(self.markets)))
-        self.mismatch = 1.0
-        self.drift = 1.0
-
-    @property
-    def stiffness(self) -> Vector:
-        return STIFFNESS * self.firmness * self.boost * self.prices / self.lots
+        self.mismatch = self.drift = 0.0
+        self._boost = np.ones(len(self.markets))
+        self._last_excess = self._last_move = np.zeros(len(self.markets))
 
     @property
     def undecided(self) -> int:
@@ -82,103 +82,97 @@ class Talks:
 
     @property
     def turnover(self) -> float:
+        """The scale of the money involved. Never 0, even if nothing is traded."""
         return float(self.prices @ np.maximum(self.targets, 0.01 * self.lots))
 
     @property
     def estimate(self) -> float:
         """The gain once both sides meet, to first order."""
-        bought, sold = self.said
         gains = sum(proposal.gain for proposal in self.proposals.values())
-        return gains + float(self.valuations @ (sold - bought))
+        return gains + float(self.valuations @ (self.said[SOLD] - self.said[BOUGHT]))
 
-    def request(self, node: str, **terms: Any) -> Propose:
+    def request(self, node: str, step: Step = Step.HOLD, **terms: Any) -> Propose:
         at = self.at[node]
-        if self.pinned.any() and "over" not in terms:
-            terms["over"] = terms["under"] = PINNED * self.prices[at] * self.pinned[at]
-        usual = {
-            "valuations": self.valuations[at],
-            "targets": self.targets[at],
-            "stiffness": self.stiffness[at],
-            "spans": self.lots[at],
-            "start_from": self.start_from.pop(node, ""),
-        }
-        if terms.get("step", Step.HOLD) != Step.HOLD:
-            usual["seed"] = int(self.random.integers(2**31))
-        return Propose(**(usual | terms))
+        prices, lots, pinned = self.prices[at], self.lots[at], self.pinned[at]
+        if "over" not in terms and pinned.any():
+            terms["over"] = terms["under"] = PINNED * prices * pinned
+        return Propose(
+            valuations=self.valuations[at],
+            targets=self.targets[at],
+            stiffness=STIFFNESS * self.firmness * self._boost[at] * prices / lots,
+            spans=self.span * lots,
+            step=step,
+            seed=0 if step == Step.HOLD else int(self.random.integers(2**31)),
+            seconds=self.pace.allowance(),
+            start_from=self.start_from.pop(node, ""),
+            **terms,
+        )
 
-    def hear(self, requests: dict[str, Any]) -> Exchange[None]:
+    def hear(self, requests: dict[str, Request[Any]]) -> Exchange[None]:
         replies = yield requests
         for node, proposal in replies.items():
             if not proposal.feasible:
                 raise NoAnswerError(node)
             self.proposals[node] = proposal
-            self.said[self.rows[node], self.at[node]] = proposal.quantities
+            self.said[self.side[node], self.at[node]] = proposal.quantities
 
     def round(
-        self, step: Step = Step.HOLD, only: Iterable[str] | None = None, **terms: Any
+        self, step: Step = Step.HOLD, only: Collection[str] | None = None, **terms: Any
     ) -> Exchange[None]:
-        """Every node answers; those in `only`, or all, take the step first."""
-        stepping = set(self.nodes if only is None else only)
+        """Every node answers. All, or `only` some, take the step first."""
         yield from self.hear(
             {
-                node: self.request(node, step=step, **terms)
-                if node in stepping
-                else self.request(node)
-                for node in self.nodes
+                n: self.request(n, step, **terms) if only is None or n in only else self.request(n)
+                for n in self.nodes
             }
         )
-        self.adjust()
+        self._adjust()
 
-    def adjust(self) -> None:
-        bought, sold = self.said
-        excess = np.where(self.pinned, 0.0, bought - sold)
-        moved = np.where(self.pinned, 0.0, (bought + sold) / 2 - self.targets)
-        self.targets = np.clip(self.targets + OVER * moved, 0, self.book.limits[self.markets])
-        self.valuations = self.valuations + OVER * self.stiffness * excess / 2
-        up, ratio = K("UP", 1.4), K("RATIO", 2)
-        stuck = (
-            (np.abs(excess) > 2 * ratio * np.abs(moved))
-            & (excess * self.last[0] > 0)
-            & (np.abs(excess) > K("KEEP", 0.7) * np.abs(self.last[0]))
-            & (np.abs(excess) > 1e-5 * self.lots)
-        )
-        sliding = (
-            (2 * np.abs(moved) > ratio * np.abs(excess))
-            & (moved * self.last[1] > 0)
-            & (np.abs(moved) > K("KEEP", 0.7) * np.abs(self.last[1]))
-            & (np.abs(moved) > 1e-5 * self.lots)
-        )
-        self.boost = np.clip(
-            np.where(
-                stuck,
-                self.boost * up,
-                np.where(sliding, self.boost / K("DOWN", 1.1), self.boost ** K("DECAY", 0.9)),
-            ),
-            K("BMIN", 0.2),
-            K("BMAX", 30),
-        )
-        self.last = np.stack([excess, moved])
-        turnover = self.turnover
-        self.mismatch = float(self.prices @ np.abs(excess)) / turnover
-        self.drift = float(self.prices @ np.abs(moved)) / turnover
-
-    def converge(self, most: int, within: float) -> Exchange[None]:
+    def converge(self, most: int, within: float = AGREED) -> Exchange[bool]:
         for _ in range(most):
             yield from self.round()
             if max(self.mismatch, self.drift) < within:
-                return
+                return True
+        return False
 
     def rescale(self) -> None:
-        """Take each link's scales from the trade seen so far."""
+        """Move each link's scales toward the trade seen so far."""
         quantities = self.said.mean(axis=0)
+        weights = np.bincount(self.link, quantities)[self.link]
 
-        def weighted(figures: Vector, fallback: Vector) -> Vector:
-            weights = np.bincount(self.link, quantities)[self.link]
-            total = np.bincount(self.link, quantities * figures)[self.link]
-            return np.where(weights > 0, total / np.maximum(weights, 1e-300), fallback)
+        def moved(scale: Vector, seen: Vector, least: Vector) -> Vector:
+            total = np.bincount(self.link, quantities * seen)[self.link]
+            mean = np.divide(total, weights, out=scale.copy(), where=weights > 0)
+            return np.sqrt(scale * np.maximum(mean, least[self.markets]))
 
-        usual = self.book.usual_quantities[self.markets]
-        lots = np.maximum(weighted(quantities, self.lots), K("LOTFLOOR", 0.02) * usual)
-        prices = weighted(np.abs(self.valuations), self.prices)
-        prices = np.maximum(prices, K("PFLOOR", 0.3) * self.book.usual_prices[self.markets])
-        self.lots, self.prices = np.sqrt(lots * self.lots), np.sqrt(prices * self.prices)
+        self.lots = moved(self.lots, quantities, 0.02 * self.book.usual_quantities)
+        self.prices = moved(self.prices, np.abs(self.valuations), 0.3 * self.book.usual_prices)
+
+    def write_to(self, stance: Stance) -> None:
+        at = self.markets
+        stance.valuations[at], stance.quantities[at] = self.valuations, self.targets
+        stance.prices[at], stance.lots[at] = self.prices, self.lots
+
+    def _adjust(self) -> None:
+        bought, sold = self.said
+        excess = np.where(self.pinned, 0.0, bought - sold)
+        move = np.where(self.pinned, 0.0, (bought + sold) / 2 - self.targets)
+        stiffness = STIFFNESS * self.firmness * self._boost * self.prices / self.lots
+        self.targets = np.clip(self.targets + move, 0, self.book.limits[self.markets])
+        self.valuations = self.valuations + stiffness * excess / 2
+        self._adapt_stiffness(excess, move)
+        turnover = self.turnover
+        self.mismatch = float(self.prices @ np.abs(excess)) / turnover
+        self.drift = float(self.prices @ np.abs(move)) / turnover
+
+    def _adapt_stiffness(self, excess: Vector, move: Vector) -> None:
+        """Stiffen a market whose sides stay apart; soften one whose target keeps sliding."""
+
+        def persists(now: Vector, before: Vector) -> Any:
+            return (now * before > 0.7 * before**2) & (np.abs(now) > 1e-5 * self.lots)
+
+        stuck = persists(excess, self._last_excess) & (np.abs(excess) > 4 * np.abs(move))
+        sliding = persists(move, self._last_move) & (np.abs(move) > np.abs(excess))
+        boost = np.where(sliding, self._boost / 1.1, self._boost**0.9)
+        self._boost = np.clip(np.where(stuck, self._boost * 1.4, boost), 0.2, 30)
+        self._last_excess, self._last_move = excess, move

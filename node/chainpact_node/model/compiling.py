@@ -107,7 +107,7 @@ def _labels(variables: Sequence[Any]) -> dict[str, Any]:
             key[at] if timed else 0,
             series.setdefault(name, len(series)),
             sites.setdefault(site, len(sites)),
-            family.endswith("_batches") and family != "trade_batches",
+            family.endswith("_batches"),
         )
     periods, of_series, of_site, batches = labels.T.copy()
     return {"periods": periods, "series": of_series, "sites": of_site, "batches": batches > 0}

@@ -11,7 +11,7 @@ def K(name, default): return float(os.environ.get(name, default))
 
 WHOLE_WITHIN = 1e-6
 # A fraction is charged at most this many times its share of the fixed cost.
-MOST_SURCHARGE = 30.0
+MOST_SURCHARGE = K("WMAX",1000.0)
 
 
 class Choices:

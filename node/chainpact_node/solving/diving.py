@@ -5,7 +5,7 @@ from time import monotonic
 
 import numpy as np
 
-from chainpact_node.solving.choices import WHOLE_WITHIN, Choices, K
+from chainpact_node.solving.choices import Choices, K
 from chainpact_proto.values import Indices, Vector
 
 # Trying both sides of a choice takes two or three solves, so a longer queue is rounded in bulk.
@@ -42,21 +42,6 @@ def decide(
     if not len(undecided):
         choices.hold(np.round(solution[choices.columns]))
     choices.charge(choices.surcharges)
-    return True
-
-
-def decide_in_order(choices: Choices, which: Indices, share: float) -> bool:
-    """Hold the next share of these choices, earliest first, so that later ones can make up."""
-    waiting = which[choices.free[which]]
-    waiting = waiting[np.argsort(choices.periods[waiting], kind="stable")]
-    for choice in waiting[: ceil(share * len(which))].tolist():
-        if choices.relaxation.solve() is None:
-            return False
-        value = choices.relaxation.values()[choices.columns[choice]]
-        if abs(value - round(value)) <= WHOLE_WITHIN:
-            choices.hold(np.array([np.round(value)]), np.array([choice]))
-        elif not _branch(choices, choice, value):
-            return False
     return True
 
 

@@ -6,7 +6,7 @@ from time import monotonic
 import numpy as np
 
 from chainpact_node.solving.choices import Choices
-from chainpact_node.solving.diving import decide, decide_in_order
+from chainpact_node.solving.diving import decide
 from chainpact_node.solving.highs import QUICK, Relaxation, polished, solve_mip
 from chainpact_node.solving.improving import LocalSearch
 from chainpact_node.solving.milp import Milp
@@ -54,10 +54,6 @@ class Bargainer:
         self.penalty = Penalty(milp, self._trades, self._signs)
         self.relaxation = Relaxation(self.penalty.milp)
         self.choices = Choices(self.relaxation)
-        # The batches that we buy are the only choices that share a row with a market's column.
-        matrix = milp.matrix
-        shared = matrix[:, self.choices.columns][np.unique(matrix[:, self._trades].indices)]
-        self._orders = np.flatnonzero(np.diff(shared.indptr))
         self._search = LocalSearch(self.choices)
         self._last = np.zeros(len(self.relaxation.gains))
 
@@ -68,14 +64,14 @@ class Bargainer:
         choices, random = self.choices, np.random.default_rng(terms.seed)
         if terms.step == Step.DECIDE:
             return decide(choices, terms.effort, random, deadline)
-        if terms.step == Step.ORDER:
-            return decide_in_order(choices, self._orders, terms.effort)
         if terms.step == Step.SPREAD:
             choices.spread(self._last, terms.effort, random)
         elif terms.step == Step.RELAX:
             choices.release(self._window(terms))
-            choices.charge(1.0)
+            choices.charge(np.exp(terms.effort * random.normal(size=len(choices.columns))))
         elif not choices.free.any():
+            if terms.repairs:
+                self._search.improve(self._search.most_promising(), terms.repairs, deadline)
             order = random.permutation(self._window(terms))
             self._search.improve(order, int(terms.effort), deadline)
         return True
@@ -88,8 +84,8 @@ class Bargainer:
     def _complete(self, terms: Propose, deadline: float) -> Vector | None:
         if self.choices.free.any():
             return self._solve(terms, deadline)
-        if terms.effort:
-            self._search.improve(self._search.most_promising(), int(terms.effort), deadline)
+        if terms.repairs:
+            self._search.improve(self._search.most_promising(), terms.repairs, deadline)
         if self.relaxation.solve(deadline - monotonic()) is None:
             return None
         values: Vector | None = self.relaxation.values()

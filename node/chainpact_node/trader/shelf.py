@@ -14,6 +14,10 @@ from chainpact_proto.values import Open, Vector
 NO_MARKETS = "alone"
 
 
+class UnknownPlanError(PartnerError, KeyError):
+    __str__ = PartnerError.__str__
+
+
 class Shelf:
     """Kept plans, each as a solution and the name of the opening whose model it solves."""
 
@@ -49,7 +53,7 @@ class Shelf:
     def plan(self, name: str) -> tuple[str, Vector]:
         stored = self._store.get(_plan_key(name))
         if stored is None:
-            raise PartnerError(f"this node keeps no plan named {name!r}")
+            raise UnknownPlanError(f"this node keeps no plan named {name!r}")
         opening, _, solution = stored.partition(b"\n")
         return opening.decode(), np.frombuffer(solution, "<f8")
 

@@ -115,7 +115,9 @@ class Trader:
         if self._reference is None:
             self._reference = self._shelf.reference = found.profit
         self._shelf.keep_plan(request.plan, NO_MARKETS, found.values)
-        return values.Standalone(True, found.finished, self._gain(found.profit))
+        bounded = found.bound < inf
+        bound = self._gain(found.bound) if bounded else 0.0
+        return values.Standalone(True, found.finished, self._gain(found.profit), bounded, bound)
 
     @_answer.register
     def _propose(self, request: values.Propose) -> values.Proposal:
@@ -150,15 +152,17 @@ class Trader:
     @_answer.register
     def _bound(self, request: values.Bound) -> values.Bounded:
         desk = self._desk()
+        if len(request.caps):
+            return values.Bounded(proven=False, valuations=desk.bounder.tempered(request))
         found = desk.bounder.bound(request)
         if not np.isfinite(found.bound):
             return values.Bounded(proven=False)
         bound = self._gain(found.bound)
         if found.values is None:
             return values.Bounded(True, bound)
-        gain = self._gain(desk.model.milp.profit(found.values))
-        quantities = np.clip(found.values[desk.trades], 0, desk.model.milp.upper[desk.trades])
-        return values.Bounded(True, bound, quantities, gain)
+        limits = desk.model.milp.upper[desk.trades]
+        quantities = np.clip(found.values[desk.trades], 0, limits)
+        return values.Bounded(True, bound, quantities, self._gain(desk.model.milp.profit(found.values)))
 
     def _desk(self) -> _Desk:
         if self._open is None:

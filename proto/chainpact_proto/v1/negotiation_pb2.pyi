@@ -35,41 +35,38 @@ class _StepEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Step.ValueType],
     STEP_HOLD: _Step.ValueType  # 0
     """leave them as they are"""
     STEP_RELAX: _Step.ValueType  # 1
-    """let those in first_period..last_period be fractions; 0..0 means all"""
+    """free those in the window, their costs shaken at random by about `effort`"""
     STEP_DECIDE: _Step.ValueType  # 2
-    """make the share `effort` of the fractional ones whole"""
+    """hold the share `effort` of the fractions; with none left, hold all"""
     STEP_IMPROVE: _Step.ValueType  # 3
-    """try up to `effort` small changes, and keep those that pay"""
+    """try up to `effort` small changes in the window, and keep those that pay"""
     STEP_SOLVE: _Step.ValueType  # 4
-    """choose them all afresh"""
+    """make them all afresh"""
     STEP_COMPLETE: _Step.ValueType  # 5
-    """as HOLD, but with whole batches, which other steps may leave broken"""
+    """leave them as they are, and make batches whole"""
     STEP_SPREAD: _Step.ValueType  # 6
-    """charge fractions the share `effort` more of their whole fixed cost"""
-    STEP_ORDER: _Step.ValueType  # 7
-    """make the next share `effort` of the batches bought whole, earliest first"""
+    """move each fraction's cost the share `effort` toward that of a whole one"""
 
 class Step(_Step, metaclass=_StepEnumTypeWrapper):
-    """What to do with whole-number decisions (setups, orders, trucks, batches) before answering.
-    A node may treat every step as SOLVE.
+    """What to do with choices (setups, orders, trucks) before answering. Between requests each choice
+    stays either held at a whole number or free to be a fraction. A node may treat every step as
+    SOLVE. Only SOLVE and COMPLETE must give a real plan; the others may leave batches broken.
     """
 
 STEP_HOLD: Step.ValueType  # 0
 """leave them as they are"""
 STEP_RELAX: Step.ValueType  # 1
-"""let those in first_period..last_period be fractions; 0..0 means all"""
+"""free those in the window, their costs shaken at random by about `effort`"""
 STEP_DECIDE: Step.ValueType  # 2
-"""make the share `effort` of the fractional ones whole"""
+"""hold the share `effort` of the fractions; with none left, hold all"""
 STEP_IMPROVE: Step.ValueType  # 3
-"""try up to `effort` small changes, and keep those that pay"""
+"""try up to `effort` small changes in the window, and keep those that pay"""
 STEP_SOLVE: Step.ValueType  # 4
-"""choose them all afresh"""
+"""make them all afresh"""
 STEP_COMPLETE: Step.ValueType  # 5
-"""as HOLD, but with whole batches, which other steps may leave broken"""
+"""leave them as they are, and make batches whole"""
 STEP_SPREAD: Step.ValueType  # 6
-"""charge fractions the share `effort` more of their whole fixed cost"""
-STEP_ORDER: Step.ValueType  # 7
-"""make the next share `effort` of the batches bought whole, earliest first"""
+"""move each fraction's cost the share `effort` toward that of a whole one"""
 Global___Step: _TypeAlias = Step  # noqa: Y015
 
 @_typing.final
@@ -402,20 +399,27 @@ class Standalone(_message.Message):
     FOUND_FIELD_NUMBER: _builtins.int
     PROVEN_FIELD_NUMBER: _builtins.int
     GAIN_FIELD_NUMBER: _builtins.int
+    BOUNDED_FIELD_NUMBER: _builtins.int
+    BOUND_FIELD_NUMBER: _builtins.int
     found: _builtins.bool
     proven: _builtins.bool
     """the plan is the best, or there certainly is none"""
     gain: _builtins.float
+    bounded: _builtins.bool
+    bound: _builtins.float
+    """if bounded: no plan with no trade gains more"""
     def __init__(
         self,
         *,
         found: _builtins.bool = ...,
         proven: _builtins.bool = ...,
         gain: _builtins.float = ...,
+        bounded: _builtins.bool = ...,
+        bound: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["found", b"found", "gain", b"gain", "proven", b"proven"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "bounded", b"bounded", "found", b"found", "gain", b"gain", "proven", b"proven"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -442,14 +446,19 @@ class Propose(_message.Message):
     SEED_FIELD_NUMBER: _builtins.int
     SECONDS_FIELD_NUMBER: _builtins.int
     START_FROM_FIELD_NUMBER: _builtins.int
+    REPAIRS_FIELD_NUMBER: _builtins.int
     step: Global___Step.ValueType
     effort: _builtins.float
     first_period: _builtins.int
+    """the window"""
     last_period: _builtins.int
+    """0: to the end"""
     seed: _builtins.int
     seconds: _builtins.float
     start_from: _builtins.str
     """a kept plan, whose whole-number decisions to take up first"""
+    repairs: _builtins.int
+    """before IMPROVE or COMPLETE, try so many of the likeliest changes"""
     @_builtins.property
     def valuations(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
@@ -484,10 +493,11 @@ class Propose(_message.Message):
         seed: _builtins.int = ...,
         seconds: _builtins.float = ...,
         start_from: _builtins.str = ...,
+        repairs: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["effort", b"effort", "first_period", b"first_period", "last_period", b"last_period", "over", b"over", "seconds", b"seconds", "seed", b"seed", "spans", b"spans", "start_from", b"start_from", "step", b"step", "stiffness", b"stiffness", "targets", b"targets", "under", b"under", "valuations", b"valuations"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["effort", b"effort", "first_period", b"first_period", "last_period", b"last_period", "over", b"over", "repairs", b"repairs", "seconds", b"seconds", "seed", b"seed", "spans", b"spans", "start_from", b"start_from", "step", b"step", "stiffness", b"stiffness", "targets", b"targets", "under", b"under", "valuations", b"valuations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -531,7 +541,9 @@ Global___Proposal: _TypeAlias = Proposal  # noqa: Y015
 
 @_typing.final
 class Keep(_message.Message):
-    """Keep the plan behind the last proposal, which came from SOLVE or COMPLETE, durably, under the name `plan`."""
+    """Durably keep the plan behind the last proposal, which came from SOLVE or COMPLETE, under the
+    name `plan`. An empty name keeps nothing.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -580,21 +592,30 @@ class Bound(_message.Message):
     VALUATIONS_FIELD_NUMBER: _builtins.int
     EFFORT_FIELD_NUMBER: _builtins.int
     SECONDS_FIELD_NUMBER: _builtins.int
+    CAPS_FIELD_NUMBER: _builtins.int
     effort: _builtins.float
     """0: the linear relaxation will do"""
     seconds: _builtins.float
     @_builtins.property
     def valuations(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def caps(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """If given, no bound is asked for, but the valuations nearest to these at which the node would
+        not want to trade more than the caps. Limits are wide, and a bound suffers from every market
+        in which a slight error tempts a node to go to the limit.
+        """
+
     def __init__(
         self,
         *,
         valuations: _abc.Iterable[_builtins.float] | None = ...,
         effort: _builtins.float = ...,
         seconds: _builtins.float = ...,
+        caps: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["effort", b"effort", "seconds", b"seconds", "valuations", b"valuations"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["caps", b"caps", "effort", b"effort", "seconds", b"seconds", "valuations", b"valuations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -608,6 +629,7 @@ class Bounded(_message.Message):
     BOUND_FIELD_NUMBER: _builtins.int
     QUANTITIES_FIELD_NUMBER: _builtins.int
     GAIN_FIELD_NUMBER: _builtins.int
+    VALUATIONS_FIELD_NUMBER: _builtins.int
     proven: _builtins.bool
     bound: _builtins.float
     gain: _builtins.float
@@ -616,6 +638,10 @@ class Bounded(_message.Message):
     def quantities(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """of the best answer found, if any"""
 
+    @_builtins.property
+    def valuations(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """in answer to caps, if the node can tell"""
+
     def __init__(
         self,
         *,
@@ -623,10 +649,11 @@ class Bounded(_message.Message):
         bound: _builtins.float = ...,
         quantities: _abc.Iterable[_builtins.float] | None = ...,
         gain: _builtins.float = ...,
+        valuations: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "gain", b"gain", "proven", b"proven", "quantities", b"quantities"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "gain", b"gain", "proven", b"proven", "quantities", b"quantities", "valuations", b"valuations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -1,0 +1,118 @@
+"""Attempts to better the standing deal among some nodes. One that fails changes nothing."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from chainpact_coordinator.negotiation.batches import reorder
+from chainpact_coordinator.negotiation.closing import close
+from chainpact_coordinator.negotiation.exchanges import Exchange
+from chainpact_coordinator.negotiation.stages import DIVE_STEP_COST, Window, dive, polish, shape
+from chainpact_coordinator.negotiation.standing import Standing
+from chainpact_coordinator.negotiation.talks import AGREED, NoAnswerError, Setting, Stance, Talks, K
+from chainpact_proto.values import Step
+
+# An attempt this share of its turnover behind the standing deal is not worth polishing.
+HOPELESS = K("HOPE",0.02)
+REORDERS = 30
+
+
+class Attempts:
+    def __init__(self, setting: Setting, standing: Standing, relaxed: Stance) -> None:
+        """`relaxed` is where talks stand when every choice may be a fraction."""
+        self.setting, self.standing, self.relaxed = setting, standing, relaxed
+        self.latest: Talks | None = None
+
+    def from_relaxed(self, talks: Talks, window: Window, care: float) -> Exchange[None]:
+        """From talks with free choices to a deal. `care` is about 1; more is slower and better."""
+        pace = talks.pace
+        with suppress(NoAnswerError):
+            yield from shape(talks, pace.afford(round(14 * care), 0.2))
+            steps = pace.afford(round(4 * care) * DIVE_STEP_COST, 0.35) // DIVE_STEP_COST
+            yield from dive(talks, max(1, steps))
+            yield from self._conclude(talks, window, polishes=int(care))
+
+    def replan(self, nodes: Sequence[str], window: Window) -> Exchange[None]:
+        """Make the choices in a window afresh."""
+        random, talks = self.setting.random, self._resumed(nodes)
+        periods = talks.book.periods[talks.markets]
+        last = (window.last_period or np.inf) + 1
+        inside = (periods >= window.first_period) & (periods <= last) & ~talks.outside
+        talks.pinned &= ~inside
+        # With choices held, a valuation need only keep an unused market shut: it is no guide.
+        talks.valuations[inside] = self.relaxed.valuations[talks.markets][inside]
+        if window == Window():
+            talks.targets[inside] = self.relaxed.quantities[talks.markets][inside]
+        with suppress(NoAnswerError):
+            shake = random.uniform(0, K("SHAKE",0.6))
+            yield from talks.round(Step.RELAX, effort=shake, **window._asdict())
+            yield from talks.converge(2)
+            talks.firmness = 2 ** random.uniform(K("F0",-1), K("F1",1))
+            yield from self.from_relaxed(talks, window, care=K("CARE",1))
+
+    def nudge(self, nodes: Sequence[str], window: Window) -> Exchange[None]:
+        """Let the nodes dare small changes, and see whether their partners can follow."""
+        talks = self._resumed(nodes)
+        with suppress(NoAnswerError):
+            if (yield from polish(talks, window, 10 ** talks.random.uniform(-1.3, 0))):
+                yield from self._conclude(talks, window, polishes=1)
+
+    def refine(self, nodes: Sequence[str]) -> Exchange[None]:
+        """Keep every choice, and agree on the quantities more finely."""
+        talks = self._resumed(nodes)
+        with suppress(NoAnswerError):
+            for span in (1.0, 0.2, 0.04):
+                talks.span, talks.firmness = span, 0.5
+                yield from talks.converge(talks.pace.afford(15, 0.2), AGREED * span / 10)
+            if talks.proposals:
+                yield from self._close(talks)
+
+    def reorder(self, seller: str, buyer: str) -> Exchange[None]:
+        """Try other numbers of batches between two nodes."""
+        book, random = self.setting.book, self.setting.random
+        for _ in range(REORDERS):
+            talks = self._resumed([seller, buyer])
+            batched = (book.batch_sizes[talks.markets] > 0) & ~talks.outside
+            link = np.flatnonzero(talks.link == random.choice(talks.link[batched]))
+            with suppress(NoAnswerError):
+                if (yield from reorder(talks, link)) and self._lead(talks) > 1e-6:
+                    yield from self._close(talks)
+
+    def _resumed(self, nodes: Sequence[str]) -> Talks:
+        standing = self.standing
+        if not np.isfinite(standing.gain_of(nodes)):
+            return Talks(self.setting, nodes, self.relaxed)
+        dealt = replace(self.relaxed, valuations=standing.valuations, quantities=standing.quantities)
+        talks = self.latest = Talks(self.setting, nodes, dealt)
+        talks.start_from = {node: standing.plans[node] for node in nodes}
+        talks.pinned |= talks.book.batch_sizes[talks.markets] > 0
+        return talks
+
+    def _lead(self, talks: Talks) -> float:
+        """How far the talks seem to be ahead of the standing deal, as a share of turnover."""
+        return (talks.estimate - self.standing.gain_of(talks.nodes)) / talks.turnover
+
+    def _conclude(self, talks: Talks, window: Window, polishes: int) -> Exchange[None]:
+        pace, talks.firmness = talks.pace, 1.0
+        yield from talks.converge(pace.afford(8, 0.3))
+        for _ in range(polishes):
+            if self._lead(talks) < -HOPELESS:
+                return
+            if not (yield from polish(talks, window)):
+                break
+            yield from talks.converge(pace.afford(9, 0.3))
+        for _ in range(4 if polishes else 1):
+            # The estimate is only as good as the two sides are close.
+            if self._lead(talks) < 1e-6 - 0.3 * talks.mismatch:
+                return
+            if (yield from talks.converge(pace.afford(8, 0.15), AGREED / 5)):
+                break
+        yield from self._close(talks)
+
+    def _close(self, talks: Talks) -> Exchange[None]:
+        talks.span = talks.firmness = 1.0
+        no_deal = not np.isfinite(self.standing.gain_of(talks.nodes))
+        if (yield from close(talks, insist=no_deal)):
+            yield from self.standing.consider(talks)

@@ -1,0 +1,77 @@
+"""Markets that trade in whole batches.
+
+Nodes work with broken batches until they close, and two sides that round alone round apart. So
+the coordinator chooses these quantities and pins them for both.
+"""
+
+import numpy as np
+
+from chainpact_coordinator.negotiation.exchanges import Exchange
+from chainpact_coordinator.negotiation.talks import Talks, K
+from chainpact_proto.values import Indices, Step, Vector
+
+# A side keeps to a pinned quantity if it is within this share of a batch.
+KEPT_WITHIN = 1e-6
+
+
+def pin_batches(talks: Talks) -> Exchange[None]:
+    """Round the earliest period first, so that later ones can make up for it."""
+    sizes, periods = talks.book.batch_sizes[talks.markets], talks.book.periods[talks.markets]
+    waiting = (sizes > 0) & ~talks.pinned
+    if not waiting.any():
+        return
+    # Running short tends to cost more than keeping some over.
+    up_from = talks.random.uniform(K("U0",0.15), K("U1",0.55))
+    for period in np.unique(periods[waiting]):
+        now = np.flatnonzero(waiting & (periods == period))
+        batches = np.floor(talks.targets[now] / sizes[now] + 1 - up_from)
+        most = np.floor(talks.book.limits[talks.markets[now]] / sizes[now])
+        talks.targets[now] = np.minimum(batches, most) * sizes[now]
+        talks.pinned[now] = True
+        yield from talks.round(Step.SPREAD, effort=0.3)
+        for _ in range(3):
+            if not _give_way(talks, np.flatnonzero(waiting & talks.pinned), sizes):
+                break
+            yield from talks.round(Step.SPREAD, effort=0.3)
+        for _ in range(int(K("BR2",2))):
+            yield from talks.round(Step.SPREAD, effort=0.3)
+
+
+def _give_way(talks: Talks, pinned: Indices, sizes: Vector) -> bool:
+    """Move by a batch the last pin of each link that a side cannot keep. True if there was one."""
+    off = talks.said[:, pinned] - talks.targets[pinned]
+    less, more = off.min(axis=0), off.max(axis=0)
+    steps = np.where(less < -KEPT_WITHIN * sizes[pinned], -1, more > KEPT_WITHIN * sizes[pinned])
+    broken = {talks.link[at]: (at, step) for at, step in zip(pinned, steps, strict=True) if step}
+    for at, step in broken.values():
+        moved = talks.targets[at] + step * sizes[at]
+        if moved <= talks.book.limits[talks.markets[at]]:
+            talks.targets[at] = max(moved, 0.0)
+    return bool(broken)
+
+
+def reorder(talks: Talks, link: Indices) -> Exchange[bool]:
+    """Add, drop or move batches on one link, all else pinned. True if both sides can follow."""
+    random, targets = talks.random, talks.targets
+    size = talks.book.batch_sizes[talks.markets[link[0]]]
+    used = np.flatnonzero(targets[link] > size / 2)
+    move = random.choice(["add", "drop", "shift", "merge"], p=[0.1, 0.1, 0.4, 0.4])
+    source = int(random.choice(used)) if len(used) else 0
+    if move == "add" or not len(used):
+        changes = {int(random.integers(len(link))): size}
+    elif move == "drop":
+        changes = {source: -size}
+    else:
+        neighbours = [*used[used < source][-1:], *used[used > source][:1], source - 1, source + 1]
+        to = int(np.clip(random.choice(neighbours), 0, len(link) - 1))
+        amount = size if move == "shift" else targets[link[source]]
+        changes = {source: -amount, to: amount} if to != source else {source: -size}
+    changed = link[list(changes)]
+    targets[changed] = np.maximum(targets[changed] + list(changes.values()), 0)
+    if (targets[changed] > talks.book.limits[talks.markets[changed]]).any():
+        return False
+    talks.pinned[:] = True
+    periods = talks.book.periods[talks.markets[changed]]
+    window = {"first_period": max(0, int(periods.min()) - 3), "last_period": int(periods.max()) + 1}
+    yield from talks.round(Step.IMPROVE, repairs=4, effort=K("RP",40), **window)
+    return bool(np.abs(talks.said - targets).max() <= KEPT_WITHIN * size)

@@ -1,0 +1,110 @@
+"""A proven ceiling on the total gain, from the nodes' bounds alone.
+
+Whatever the valuations, payments cancel in any deal. So the most that each node could gain at
+those valuations, summed, is at least the gain of the best deal. The work is in finding
+valuations that make the sum small.
+"""
+
+from math import inf
+
+import numpy as np
+
+from chainpact_coordinator.negotiation.exchanges import Exchange
+from chainpact_coordinator.negotiation.talks import BOUGHT, SOLD, Talks
+from chainpact_proto.values import Bound, Bounded, Vector
+
+FIRST_STEP = 0.02
+
+
+class Bounding:
+    """The best bound so far for one group of nodes, and the valuations that gave it."""
+
+    def __init__(self) -> None:
+        self.bound = inf
+        self._valuations: Vector | None = None
+
+    def from_relaxation(self, talks: Talks, passes: int) -> Exchange[None]:
+        """Bound at the talks' valuations, after `passes` tiers have tempered them."""
+        valuations = talks.valuations.copy()
+        caps = 1.5 * talks.targets + talks.lots
+        for _ in range(passes):
+            replies = yield {
+                node: Bound(valuations[at], seconds=talks.pace.allowance(), caps=caps[at])
+                for node, at in talks.at.items()
+            }
+            shifts = np.zeros((2, len(valuations)))
+            for node, at in talks.at.items():
+                if len(tempered := replies[node].valuations):
+                    shifts[talks.side[node], at] = tempered - valuations[at]
+            if (np.abs(shifts) <= 1e-9 * talks.prices).all():
+                break
+            valuations += np.where(shifts[SOLD] < 0, shifts[SOLD], shifts[BOUGHT])
+        yield from self._ask(talks, valuations, effort=0, seconds=inf)
+
+    def sharpen(self, talks: Talks, steps: int, seconds: float) -> Exchange[None]:
+        """Bound with whole numbers, and improve the valuations by a proximal bundle method."""
+        if (valuations := self._valuations) is None:
+            return
+        pace, step = talks.pace, FIRST_STEP
+        until = pace.seconds_used + seconds
+        net_sales, gains = [], []
+        for _ in range(steps):
+            before, started = self.bound, pace.seconds_used
+            replies = yield from self._ask(talks, valuations, effort=1, seconds=until - started)
+            no_time = pace.timed and 2 * pace.seconds_used - started > until
+            if no_time or not all(len(reply.quantities) for reply in replies.values()):
+                return
+            answer = np.zeros((len(talks.nodes), len(valuations)))
+            for row, (node, at) in enumerate(talks.at.items()):
+                answer[row, at] = np.where(talks.side[node] == SOLD, 1, -1) * replies[node].quantities
+            net_sales.append(answer)
+            gains.append([replies[node].gain for node in talks.nodes])
+            step *= 1.3 if self.bound < before else 0.8
+            valuations = _next_valuations(
+                self._valuations,
+                np.stack(net_sales, axis=1),
+                np.array(gains).T,
+                step * talks.prices / talks.lots,
+            )
+
+    def _ask(
+        self, talks: Talks, valuations: Vector, effort: float, seconds: float
+    ) -> Exchange[dict[str, Bounded]]:
+        pace, count = talks.pace, len(talks.nodes)
+        allowed = pace.staggered(seconds, count) if effort else [pace.allowance()] * count
+        replies = yield {
+            node: Bound(valuations[at], effort, due)
+            for (node, at), due in zip(talks.at.items(), allowed, strict=True)
+        }
+        total = sum(reply.bound if reply.proven else inf for reply in replies.values())
+        if total < self.bound:
+            self.bound, self._valuations = total, valuations
+        return replies
+
+
+def _next_valuations(centre: Vector, net_sales: Vector, gains: Vector, steps: Vector) -> Vector:
+    """Mix each node's answers so far into the most profitable near-match, and price its excess.
+
+    `net_sales` is by node, answer and market, and `gains` by node and answer. The mix solves a
+    small concave quadratic over one simplex per node, by accelerated projected gradients.
+    """
+    earnings = gains + net_sales @ centre
+    answers = net_sales.reshape(-1, len(centre))
+    curvature = (answers * steps) @ answers.T
+    steepest = max(float(np.linalg.eigvalsh(curvature)[-1]), 1e-12)
+    earnings -= earnings.max(axis=1, keepdims=True)
+    mix = ahead = np.full(gains.shape, 1 / gains.shape[1])
+    for done in range(300):
+        slope = earnings - (curvature @ ahead.ravel()).reshape(gains.shape)
+        better = _onto_simplices(ahead + slope / steepest)
+        mix, ahead = better, better + done / (done + 3) * (better - mix)
+    moved: Vector = centre - steps * (mix.ravel() @ answers)
+    return moved
+
+
+def _onto_simplices(rows: Vector) -> Vector:
+    """The nearest rows of shares: none negative, each row summing to 1."""
+    falling = -np.sort(-rows, axis=1)
+    shifts = (np.cumsum(falling, axis=1) - 1) / np.arange(1, rows.shape[1] + 1)
+    shares: Vector = np.maximum(rows - shifts.max(axis=1, keepdims=True), 0)
+    return shares

@@ -1,0 +1,68 @@
+"""How much of a negotiation's time and rounds is left."""
+
+from collections.abc import Iterator
+from math import inf
+from time import monotonic
+
+# A request's `seconds` of 0 would mean no limit at all.
+_INSTANT = 0.001
+
+
+class Pace:
+    """Without a time limit nothing here depends on the clock, so a run repeats exactly."""
+
+    def __init__(self, seconds: float | None, rounds: int | None) -> None:
+        self._started = monotonic()
+        self.seconds = inf if seconds is None else max(seconds, _INSTANT)
+        self._most_rounds = inf if rounds is None else rounds
+        self.rounds = 0
+        self._round_seconds = 0.0
+
+    @property
+    def timed(self) -> bool:
+        return self.seconds < inf
+
+    @property
+    def seconds_used(self) -> float:
+        return monotonic() - self._started
+
+    @property
+    def seconds_left(self) -> float:
+        return self.seconds - self.seconds_used
+
+    @property
+    def out_of_rounds(self) -> bool:
+        return self.rounds >= self._most_rounds
+
+    @property
+    def share_used(self) -> float:
+        return max(self.seconds_used / self.seconds, self.rounds / max(self._most_rounds, 1))
+
+    def count_round(self, plain_seconds: float | None) -> None:
+        """`plain_seconds` is its duration, if nodes had only one warm solve each to do."""
+        self.rounds += 1
+        if plain_seconds is not None:
+            self._round_seconds += 0.3 * (plain_seconds - self._round_seconds)
+
+    @property
+    def rounds_left(self) -> float:
+        """How many more plain rounds fit."""
+        fit = self.seconds_left / self._round_seconds if self._round_seconds else inf
+        return min(fit, self._most_rounds - self.rounds)
+
+    def afford(self, rounds: int, share: float) -> int:
+        """So many rounds, or as many as fit in that share of what is left."""
+        return int(max(0, min(rounds, share * self.rounds_left)))
+
+    def allowance(self) -> float:
+        """The `seconds` for a request that may take all the time there is."""
+        return max(self.seconds_left, _INSTANT) if self.timed else 0.0
+
+    def staggered(self, seconds: float, requests: int) -> Iterator[float]:
+        """The `seconds` for requests that would each use whatever time they get.
+
+        Nodes may share a core and answer one after another, so each deadline is a step later.
+        """
+        for number in range(1, requests + 1):
+            due = min(seconds, self.seconds_left) * number / requests
+            yield max(due, _INSTANT) if self.timed else 0.0
