@@ -1,7 +1,6 @@
 """`chainpact node`: serve one partner's folder."""
 
 import argparse
-import os
 import signal
 import time
 from pathlib import Path
@@ -26,8 +25,6 @@ def _node(arguments: argparse.Namespace) -> None:
     stops: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda received, _: stops.append(received))
-    # gRPC would otherwise write lines of its own form among the log's.
-    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     from chainpact.serving import serve
     from chainpact_node.serving.logs import log_as_json
 

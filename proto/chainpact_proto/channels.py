@@ -1,6 +1,7 @@
 """gRPC channels and servers, set up the same way on every side."""
 
 import logging
+import os
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
     from chainpact_proto.tls.trust import Trust
 
 log = logging.getLogger(__name__)
+
+# gRPC would write a line of its own to standard error for every cut that we mend or report.
+os.environ.setdefault("GRPC_VERBOSITY", "NONE")
 
 MOST_MESSAGE_BYTES = 256 * 2**20
 SECRET_KEY = "chainpact-secret"

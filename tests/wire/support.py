@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from chainpact.cli import main
 from chainpact_coordinator.transport.remote import RemotePartners
 from chainpact_coordinator.transport.routes import Dial
 from chainpact_proto.addresses import parse_address
@@ -60,6 +61,11 @@ class Bakery:
         self.open().ask(CHEAP_FLOUR)
         self.ask(Keep("kept"))
         return self
+
+
+def coordinate(federation, out):
+    """The command's exit code. It ends when trade settles, however slow the machine."""
+    return main(["coordinate", str(federation), "--out", str(out), "--time-limit", "900"])
 
 
 def eventually(condition):

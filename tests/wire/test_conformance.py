@@ -11,7 +11,7 @@ from chainpact.result import Result
 from chainpact.serving import serve
 from chainpact_coordinator.federation_file import write_federation
 from chainpact_node.serving.config import write_config
-from wire.support import MINIMAL, PROFIT_ALONE, ROOT, free_address
+from wire.support import MINIMAL, PROFIT_ALONE, ROOT, coordinate, free_address
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +81,7 @@ def test_the_mill_trades_with_the_bakery(start_mill, bakery, tmp_path):
     with serve(bakery) as address:
         federation = tmp_path / "federation.toml"
         write_federation(federation, {"Mill": start_mill(), "Bakery": address})
-        assert main(["coordinate", str(federation), "--out", str(tmp_path / "out")]) == 0
+        assert coordinate(federation, tmp_path / "out") == 0
     # From period 2 the mill can supply all 4,000 kg, for 0.28 less. 300 kg wait 1 or 2 periods.
     gain = 4000 * 0.28 - (200 + 2 * 100) * 0.02
     summary = Result.read(bakery / "plan").summary

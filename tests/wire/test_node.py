@@ -25,6 +25,7 @@ from chainpact_proto.errors import InputError
 from chainpact_proto.values import Describe, Keep, StandAlone
 from wire.support import (
     CHEAP_FLOUR,
+    OPENING,
     PATIENCE,
     PROFIT_ALONE,
     Bakery,
@@ -184,6 +185,15 @@ def test_a_paused_node_is_lost_and_can_be_asked_again_later(bakery, start_node):
     process.process.send_signal(signal.SIGCONT)
     node.partners.patience = PATIENCE
     assert node.ask(Describe()).node == "Bakery"
+
+
+def test_why_a_node_has_no_plan_is_in_its_own_log(bakery, start_node):
+    (bakery / "demand.csv").write_text("site,item,quantity,min_quantity\nBakery,loaf,3000,3000\n")
+    process = start_node(bakery)
+    node = Bakery(process.address)
+    node.ask(Describe())
+    assert not node.ask(OPENING).feasible
+    assert "no feasible plan" in process.logged("no plan")["message"]
 
 
 def test_an_approved_order_becomes_a_firm_trade_and_no_plan(bakery, capsys):

@@ -15,7 +15,7 @@ from chainpact_coordinator.federation_file import write_federation
 from chainpact_node.tables import write_tables
 from chainpact_proto.v1.service_pb2 import Calls, Replies
 from networks import tables
-from wire.support import Relay
+from wire.support import Relay, coordinate
 
 SECRETS = {
     "price of ore": 3.718281,
@@ -122,7 +122,7 @@ def test_no_telltale_leaves_its_owner(tmp_path, cleanup):
             cleanup.callback(relay.close)
         federation = tmp_path / "fed" / "federation.toml"
         write_federation(federation, {node: relay.address for node, relay in relays.items()})
-        assert main(["coordinate", str(federation), "--out", str(tmp_path / "out")]) == 0
+        assert coordinate(federation, tmp_path / "out") == 0
 
     own = Result.read(smelter / "plan")
     assert sum(row["quantity"] for row in own.tables["trades"].records()) == pytest.approx(200)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from chainpact_node.network import Network
 from chainpact_node.quoting.booking import book_orders
 from chainpact_node.resolve import resolve
 from chainpact_node.rules import Rules
@@ -15,9 +16,11 @@ from chainpact_node.serving.logs import event
 from chainpact_node.serving.snapshots import Snapshots
 from chainpact_node.tables import Tables
 from chainpact_proto.deal import Prepare, Prepared, Vote
-from chainpact_proto.values import Request
+from chainpact_proto.values import Opened, Request
 
 log = logging.getLogger(__name__)
+
+_SECONDS_TO_FIND_CONFLICT = 3.0
 
 # Writes a deal's result files to a folder.
 Publish: TypeAlias = Callable[[Undertaking, Path], None]
@@ -38,7 +41,10 @@ class Workroom:
         self._desks: dict[str, Desk] = {}
 
     def answer(self, run: str, request: Request[Any]) -> object:
-        reply = self._desk(run).answer(request)
+        desk = self._desk(run)
+        reply = desk.answer(request)
+        if isinstance(reply, Opened) and not reply.feasible:
+            self._log_conflict(desk.network)
         if isinstance(request, Prepare) and reply == Prepared(Vote.READY):
             self._snapshots.deal_store(request.deal).copy_from(self._snapshots.run_store(run))
         return reply
@@ -54,6 +60,13 @@ class Workroom:
             file = book_orders(self._folder.tables_path, name, order.terms.orders)
             self._deals.mark_written(name)
             log.info("added the order to %s", file, extra=event("order booked", deal=name))
+
+    def _log_conflict(self, network: Network) -> None:
+        """The coordinator hears only that there is no plan. Why is for the partner alone."""
+        from chainpact_node.conflicts import describe_conflict
+
+        conflict = describe_conflict(network, seconds=_SECONDS_TO_FIND_CONFLICT, rules=self._rules)
+        log.error("%s", conflict, extra=event("no plan"))
 
     def _current_tables(self) -> Tables:
         """No run may begin without the orders that the node has accepted."""
