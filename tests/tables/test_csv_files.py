@@ -54,6 +54,7 @@ def test_file_names(folder, name):
         ("cp1252", "Bolt ½ 20°C"),
         ("cp1250", "Łódź"),
         ("cp1251", "Москва"),
+        ("cp1251", "Липецк"),
         ("cp1253", "Αθήνα"),
         ("cp932", "東京の工場"),
         ("gbk", "上海仓库一"),
@@ -108,6 +109,12 @@ def test_rows_are_numbered_as_a_spreadsheet_shows_them(folder):
 def test_a_row_sorted_above_the_header_is_not_taken_for_a_title(folder):
     stock = "Depot,tea,5\nsite,item,quantity\nShop,tea,1\n"
     folder(stock=stock).assert_finds("fault", "row 1", "above the header")
+
+
+@pytest.mark.parametrize(("figure", "sites"), [("7.5", 2), ("9", 3)])
+def test_a_site_called_total_is_told_from_a_row_of_totals(folder, figure, sites):
+    network = folder(sites=f"site,capacity\nShop,5\nDepot,2.5\nTotal,{figure}\n")
+    assert len(network.cells("sites")) == sites
 
 
 def test_empty_files(folder):

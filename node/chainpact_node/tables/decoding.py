@@ -149,6 +149,13 @@ def _is_alphabet(letters: str, tokens: list[str]) -> bool:
     )
 
 
+def _is_greek(tokens: list[str]) -> bool:
+    """Cyrillic bytes make Greek letters too, but seldom the accent that Greek words carry."""
+    accented, text = "άέήίόύώ", " ".join(tokens)
+    has_accent = text.isupper() or any(letter in accented for letter in text.lower())
+    return has_accent and _is_alphabet(f"αβγδεζηθικλμνξοπρσςτυφχψωϊ{accented}", tokens)
+
+
 def _is_everyday(page: str, first: int, last: int, tokens: list[str]) -> bool:
     """Nearly all characters are from the block in which the code page keeps its common ones."""
     codes = [c.encode(page, "replace") for token in tokens for c in token if not c.isascii()]
@@ -174,7 +181,7 @@ _CODE_PAGES: dict[str, Callable[[list[str]], bool]] = {
     "cp1250": partial(_is_latin, "áâăäąćçčďđéęëěíîĺľłńňóôöőŕřśşšţťúůüűýźżžß"),
     "cp1254": partial(_is_latin, "âçğıİîöşûü"),
     "cp1251": partial(_is_alphabet, "абвгдеёжзийклмнопрстуфхцчшщъыьэюяєіїґўђјљњћџ"),
-    "cp1253": partial(_is_alphabet, "αβγδεζηθικλμνξοπρσςτυφχψωάέήίόύώϊ"),
+    "cp1253": _is_greek,
     "cp932": partial(_is_everyday, "cp932", 0x81, 0x98),
     "gbk": partial(_is_everyday, "gbk", 0xB0, 0xD7),
     "cp949": partial(_is_everyday, "cp949", 0xB0, 0xC8),

@@ -4,10 +4,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise, zip_longest
+from math import isclose
 
 from chainpact_node.tables import limits
 from chainpact_node.tables.columns import Schema
 from chainpact_node.tables.findings import Findings, quoted
+from chainpact_node.tables.numerals import read_numeral
 from chainpact_node.tables.periods import names_a_period
 from chainpact_node.tables.rows import Place
 from chainpact_node.tables.sheets import HEADER_WITHIN, Line, Raw, Sheet, known_columns
@@ -70,12 +72,25 @@ def _report_preamble(source: str, above: list[Line], header: list[Raw], findings
 
 
 def _is_totals_row(body: list[Line], header: list[Raw], schema: Schema) -> bool:
-    """Whether the last row starts with `Total` and lacks a cell that a real row must have."""
+    """Whether the last row starts with `Total`, and cannot be a site or item of that name."""
     if not body or folded(next(cell for cell in body[-1][1] if cell != "")) not in TOTAL_WORDS:
         return False
     required = {folded(column.name) for column in schema.columns if column.required}
     pairs = zip_longest(header, body[-1][1], fillvalue="")
-    return any(cell == "" and folded(title) in required for title, cell in pairs)
+    lacks_a_cell = any(cell == "" and folded(title) in required for title, cell in pairs)
+    return lacks_a_cell or any(_sums_the_rest(body, mark) for mark in ("point", "comma"))
+
+
+def _sums_the_rest(body: list[Line], mark: str) -> bool:
+    def figure(cell: Raw) -> float:
+        return read_numeral(str(cell)).readings.get(mark, 0.0)
+
+    columns = zip_longest(*(cells for _, cells in body), fillvalue="")
+    totalled = [column for column in columns if column[-1] != ""][1:]
+    return bool(totalled) and all(
+        holds_figure(total) and isclose(figure(total), sum(map(figure, rest)))
+        for *rest, total in totalled
+    )
 
 
 def _without_overlong(sheet: Sheet, body: list[Line], width: int, findings: Findings) -> list[Line]:
