@@ -1,17 +1,21 @@
 """A relaxation's whole-number choices: its setups, orders, trucks and batches bought."""
 
+import os
+
 import numpy as np
 from numpy.typing import NDArray
 
 from chainpact_node.solving.highs import Relaxation
 from chainpact_proto.values import Indices, Vector
 
-import os
-def K(name, default): return float(os.environ.get(name, default))
+
+def K(name, default):
+    return float(os.environ.get(name, default))
+
 
 WHOLE_WITHIN = 1e-6
 # A fraction is charged at most this many times its share of the fixed cost.
-MOST_SURCHARGE = K("WMAX",1000.0)
+MOST_SURCHARGE = K("WMAX", 1000.0)
 
 
 class Choices:

@@ -24,7 +24,7 @@ def decide(
         return False
     solution = relaxation.values()
     quota = inf if share >= 1 else ceil(share * len(choices.fractional(solution)))
-    branchings = int(K("BR",MOST_BRANCHINGS))
+    branchings = int(K("BR", MOST_BRANCHINGS))
     while len(undecided := choices.fractional(solution)) and quota > 0:
         values = solution[choices.columns[undecided]]
         urgency = (values % 1) * choices.stakes[undecided] * random.uniform(0.5, 1.5, len(values))

@@ -84,6 +84,16 @@ def solve_mip(
     """Branch and bound, in this process. A limit on `nodes` makes the work repeatable."""
     if not len(milp.gains):
         return Solution(True, np.empty(0), milp.constant, milp.constant)
+    highs = load_mip(milp, seconds, gap, start, **options)
+    if nodes is not None:
+        set_options(highs, mip_max_nodes=nodes)
+    highs.run()
+    return read_solution(highs, milp)
+
+
+def load_mip(
+    milp: Milp, seconds: float, gap: float, start: Vector | None, **options: object
+) -> Any:
     highs = load(milp, whole=True)
     set_options(
         highs,
@@ -93,12 +103,9 @@ def solve_mip(
         mip_heuristic_run_feasibility_jump=False,
     )
     set_options(highs, **options)
-    if nodes is not None:
-        set_options(highs, mip_max_nodes=nodes)
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    highs.run()
-    return read_solution(highs, milp)
+    return highs
 
 
 def read_solution(highs: Any, milp: Milp) -> Solution:
@@ -176,9 +183,9 @@ class Relaxation:
         return -unit * np.array(solution.col_dual), -unit * np.array(solution.row_dual)
 
 
-def polished(milp: Milp, values: Vector) -> Vector | None:
+def polished(milp: Milp, values: Vector, seconds: float = inf) -> Vector | None:
     """A MIP's values made exact: whole numbers held, the rest solved again, nothing idle."""
     relaxation = Relaxation(milp)
     whole = np.round(values[milp.integers])
     relaxation.set_bounds(milp.integers, whole, whole)
-    return None if relaxation.solve() is None else milp.tidied(relaxation.values())
+    return None if relaxation.solve(seconds) is None else milp.tidied(relaxation.values())

@@ -57,6 +57,32 @@ class Milp:
     def profit(self, solution: Vector) -> float:
         return float(self.gains @ solution) + self.constant
 
+    def select(self, columns: Indices) -> "Milp":
+        """Only these columns, in this order. A column may be repeated."""
+        per_column = ("gains", "lower", "upper", "whole", "periods", "series", "sites", "batches")
+        nothing = np.empty(0, np.int64)
+        return replace(
+            self,
+            matrix=self.matrix[:, columns],
+            switches=Switches(nothing, nothing, np.empty(0)),
+            **{name: getattr(self, name)[columns] for name in per_column},
+        )
+
+    def part(self, columns: Indices, solution: Vector) -> "Milp":
+        """What is left to decide in these columns when all others keep their values."""
+        rest = solution.copy()
+        rest[columns] = 0
+        part = self.select(columns)
+        rows = np.unique(part.matrix.indices)
+        taken = (self.matrix @ rest)[rows]
+        return replace(
+            part,
+            constant=0.0,
+            matrix=part.matrix[rows],
+            row_lower=self.row_lower[rows] - taken,
+            row_upper=self.row_upper[rows] - taken,
+        )
+
     def tightened(self) -> "Milp":
         """With the useful big-Ms: a stronger relaxation, which may cut off an odd best plan."""
         switches = self.switches

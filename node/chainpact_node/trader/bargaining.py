@@ -115,7 +115,9 @@ class Bargainer:
 
 
 def _branch_and_bound(milp: Milp, start: Vector | None, deadline: float) -> Vector | None:
-    found = solve_mip(milp, seconds=deadline - monotonic(), gap=1e-6, nodes=FEW_NODES, start=start, **QUICK)
+    found = solve_mip(
+        milp, seconds=deadline - monotonic(), gap=1e-6, nodes=FEW_NODES, start=start, **QUICK
+    )
     if found.values is None and not found.finished:
         found = solve_mip(milp, seconds=deadline - monotonic(), mip_max_improving_sols=1)
     return None if found.values is None else polished(milp, found.values)

@@ -5,17 +5,14 @@ the solver fills them in order. Only their widths and prices change between roun
 the last basis useful.
 """
 
-from dataclasses import replace
-
 import numpy as np
-from scipy.sparse import hstack
 
 from chainpact_node.solving.highs import Relaxation
 from chainpact_node.solving.milp import Milp
 from chainpact_proto.values import Indices, Propose, Vector
 
 # Where the pieces end on either side of the target, in spans. The outermost goes on to the limit.
-_ENDS = np.array(eval(__import__("os").environ.get("ENDS", "[0.02,0.15,0.6,2,10]")))
+_ENDS = np.array([0.02, 0.15, 0.6, 2.0, 10.0])
 _EDGES = np.concatenate([-_ENDS[::-1], [0.0], _ENDS])
 _MIDDLES = (_EDGES[:-1] + _EDGES[1:]) / 2
 PIECES = len(_MIDDLES)
@@ -32,16 +29,7 @@ class Penalty:
         self._pieces = np.column_stack([trades, added])
         self._floor = np.zeros(self._pieces.size)
         self._own_gains = milp.gains[trades]
-
-        def extended(values: np.ndarray) -> np.ndarray:
-            return np.concatenate([values, values[copies]])
-
-        per_column = ("gains", "lower", "upper", "whole", "periods", "series", "sites", "batches")
-        self.milp = replace(
-            milp,
-            matrix=hstack([milp.matrix, milp.matrix[:, copies]], format="csc"),
-            **{name: extended(getattr(milp, name)) for name in per_column},
-        )
+        self.milp = milp.select(np.concatenate([np.arange(self._width), copies]))
 
     def apply(self, relaxation: Relaxation, terms: Propose) -> None:
         edges = terms.targets[:, None] + terms.spans[:, None] * _EDGES

@@ -162,7 +162,9 @@ class Trader:
             return values.Bounded(True, bound)
         limits = desk.model.milp.upper[desk.trades]
         quantities = np.clip(found.values[desk.trades], 0, limits)
-        return values.Bounded(True, bound, quantities, self._gain(desk.model.milp.profit(found.values)))
+        return values.Bounded(
+            True, bound, quantities, self._gain(desk.model.milp.profit(found.values))
+        )
 
     def _desk(self) -> _Desk:
         if self._open is None:
