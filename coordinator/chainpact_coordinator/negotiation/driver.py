@@ -24,6 +24,7 @@ from chainpact_proto.values import Description, Propose, Request, StandAlone, St
 STANDALONE_SHARE, SETTLED_STANDALONE_SHARE = 0.08, 0.25
 # Branch-and-bound nodes for that search, where no clock ends it.
 UNTIMED_EFFORT, TIMED_EFFORT = 500, 1e9
+REPORTING_SHARE = 0.03
 
 
 def negotiate(
@@ -65,6 +66,7 @@ class _Negotiation:
         ]
         self.loners = [group[0] for group in book.groups if len(group) == 1]
         self.phase = ""
+        self._next_deal_due = 0.0
 
     def run(self) -> Outcome:
         standing, pace = self.standing, self.pace
@@ -76,13 +78,15 @@ class _Negotiation:
         self._report("standing alone")
         self._open()
         status = self._drive(self._steps())
+        self._report(status, last=True)
         if standing.best is None:
             self._refuse_if_hopeless(self.loners)
             raise OutOfTimeError(
                 f"the search ended ({status}) with no deal that gives every owner a plan"
             )
-        if status == "settled" and not all(standing.alone[node].proven for node in self.loners):
-            status = "time limit" if pace.timed else "round limit"
+        unfinished = [node for node in self.loners if not standing.alone[node].proven]
+        if status == "settled" and (unfinished or not all(s.settled for s in self.searches)):
+            status = "time limit" if pace.timed and not pace.short_of_rounds else "round limit"
         return Outcome(
             status=status,
             deal=standing.best,
@@ -108,11 +112,13 @@ class _Negotiation:
     def _steps(self) -> Exchange[None]:
         seconds, nodes = self.pace.seconds, self.book.nodes
         yield from together([search.first_deal() for search in self.searches])
+        self._next_deal_due = 0.0
+        yield from together([search.first_bound() for search in self.searches])
         # A node with no partner has nothing to do but this.
         share = STANDALONE_SHARE + (1 - STANDALONE_SHARE) * len(self.loners) / len(nodes)
         yield from self._stand_alone(nodes, share * seconds)
         yield from together([search.better_deals() for search in self.searches])
-        if self.pace.timed and self.searches:
+        if self.pace.timed and any(search.settled for search in self.searches):
             yield from self._stand_alone(self.loners, inf)
             yield from self._stand_alone(nodes, SETTLED_STANDALONE_SHARE * seconds)
 
@@ -135,16 +141,19 @@ class _Negotiation:
             except StopIteration:
                 requests = {}
             self._report(self.phase or next((s.phase for s in self.searches), "standing alone"))
-            if self.pace.seconds_left <= 0 and self.searches:
-                return "time limit"
             if not requests:
                 return "settled"
+            if self.pace.seconds_left <= 0:
+                return "time limit"
             if self.options.interrupted():
                 return "interrupted"
             if self.pace.out_of_rounds:
                 return "round limit"
             started = monotonic()
-            replies = self.partners.ask(requests)
+            try:
+                replies = self.partners.ask(requests)
+            except OutOfTimeError:
+                return "interrupted" if self.options.interrupted() else "time limit"
             self.pace.count_round(monotonic() - started if self._is_plain(requests) else None)
 
     def _is_plain(self, requests: Mapping[str, Request[Any]]) -> bool:
@@ -162,10 +171,14 @@ class _Negotiation:
         # A bound that meets the deal can fall a rounding error below it.
         return max(bound, best.gain if best else -inf) if bound < inf else None
 
-    def _report(self, phase: str) -> None:
+    def _report(self, phase: str, *, last: bool = False) -> None:
         standing = self.standing
-        if deal := standing.publish():
-            self.observer.deal(self.pace.rounds, deal)
+        if last or monotonic() >= self._next_deal_due:
+            started = monotonic()
+            if deal := standing.publish():
+                self.observer.deal(self.pace.rounds, deal)
+                # An observer may store each deal durably, and that must not eat up the time.
+                self._next_deal_due = started + (monotonic() - started) / REPORTING_SHARE
         mismatch = max((search.mismatch for search in self.searches), default=0.0)
         gain = standing.best.gain if standing.best else None
         self.observer.progress(Progress(self.pace.rounds, phase, mismatch, gain, self._bound()))

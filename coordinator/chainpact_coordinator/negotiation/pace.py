@@ -35,6 +35,11 @@ class Pace:
         return self.rounds >= self._most_rounds
 
     @property
+    def short_of_rounds(self) -> bool:
+        """Whether the round limit binds sooner than the time limit."""
+        return self.rounds_left == self._most_rounds - self.rounds < inf
+
+    @property
     def share_used(self) -> float:
         return max(self.seconds_used / self.seconds, self.rounds / max(self._most_rounds, 1))
 

@@ -25,6 +25,7 @@ LEAST_PATIENCE, MOST_PATIENCE = 8, 100
 REGION_SIZES = eval(os.environ.get("SIZES","(4, 6, 8)"))
 # Plain rounds that a careful attempt, and one bound with whole numbers, take.
 CAREFUL_COST, WHOLE_BOUND_COST = 250, 100
+SHORTEST_ATTEMPT = 15
 BOUND_SHARE = 0.12
 
 
@@ -39,6 +40,7 @@ class Search:
         self.bounding = Bounding()
         self.phase = "valuations"
         self.talks = Talks(setting, nodes, relaxed)
+        self.settled = False
         self._patience = LEAST_PATIENCE
 
     @property
@@ -57,8 +59,10 @@ class Search:
             if not np.isfinite(self.standing.gain_of(self.nodes)):
                 self.phase = "first deal"
                 yield from self.attempts.from_relaxed(talks, Window(), 1.0 if self.warm else 0.6)
-        self.phase = "bound"
-        yield from self.bounding.from_relaxation(self._relaxed_talks(), pace.afford(4, 0.1))
+
+    def first_bound(self) -> Exchange[None]:
+        self.phase, passes = "bound", self.setting.pace.afford(4, 0.1)
+        yield from self.bounding.from_relaxation(self._relaxed_talks(), passes)
 
     def better_deals(self) -> Exchange[None]:
         pace = self.setting.pace
@@ -70,6 +74,8 @@ class Search:
         sharpened, idle = self.warm, 0
         patience = self._patience // 4 if self.warm else self._patience
         while idle < patience and not self._proven():
+            if pace.rounds_left < SHORTEST_ATTEMPT:
+                return
             if pace.share_used > 0.6 and not sharpened:
                 sharpened = True
                 yield from self._sharpen_bound()
@@ -80,6 +86,7 @@ class Search:
             STATS[self.kind] += [1, got > 0, got if np.isfinite(got) else 0, time.process_time() - t0]
             enough = before + NEGLIGIBLE * self.talks.turnover
             idle = 0 if self.standing.gain_of(self.nodes) > enough else idle + 1
+        self.settled = True
         if not sharpened and not self._proven():
             yield from self._sharpen_bound()
 
