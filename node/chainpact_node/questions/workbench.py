@@ -84,7 +84,7 @@ def deal_markets(network: Network, plan: Plan) -> Markets:
 
 def every_market(network: Network, limit: Callable[[Link], float]) -> Markets:
     """Each of a node's links, in every period and at every age."""
-    limits = {}
+    limits: dict[Delivery, float] = {}
     for link in network.links:
         times = list(product(network.periods, network.items[link.item].ages))
         times += [(network.horizon + 1, 0)] if link.after_horizon else []
