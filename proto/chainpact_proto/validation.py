@@ -34,8 +34,7 @@ class Conversation:
             case values.Propose():
                 self._check_propose(request)
             case values.Bound():
-                _check_length("Bound.valuations", request.valuations, self._markets())
-                _check_not_negative("Bound", effort=request.effort, seconds=request.seconds)
+                self._check_bound(request)
             case values.Survey():
                 self._check_outlooks("Survey", request.outlooks)
             case values.Open():
@@ -62,8 +61,7 @@ class Conversation:
                     self._check_quantities("Proposal.quantities", reply.quantities)
                     _check_not_negative("Proposal", undecided=reply.undecided)
             case values.Bounded():
-                if len(reply.quantities):
-                    self._check_quantities("Bounded.quantities", reply.quantities)
+                self._check_bounded(reply)
             case values.Surveyed():
                 self._check_outlooks("Surveyed", reply.outlooks)
                 for place, told in enumerate(reply.outlooks):
@@ -164,6 +162,20 @@ class Conversation:
         )
         if request.start_from:
             check_label("Propose.start_from", request.start_from)
+
+    def _check_bound(self, request: values.Bound) -> None:
+        _check_length("Bound.valuations", request.valuations, self._markets())
+        if len(request.caps):
+            _check_length("Bound.caps", request.caps, self._markets())
+            _check_within("Bound.caps", request.caps, 0, np.inf)
+        _check_not_negative("Bound", effort=request.effort, seconds=request.seconds)
+
+    def _check_bounded(self, reply: values.Bounded) -> None:
+        if len(reply.quantities):
+            self._check_quantities("Bounded.quantities", reply.quantities)
+        if len(reply.valuations):
+            _check_length("Bounded.valuations", reply.valuations, self._markets())
+            _check_size("Bounded.valuations", np.abs(reply.valuations).max())
 
     def _check_quantities(self, label: str, quantities: Vector) -> None:
         if self._ceilings is None:

@@ -13,7 +13,7 @@ from chainpact_coordinator.transport.routes import Dial
 from chainpact_node.serving.host import Host
 from chainpact_node.tables import read_tables
 from chainpact_proto.deal import Abort, Commit, StatementLine, Vote
-from chainpact_proto.values import Describe, Keep
+from chainpact_proto.values import Bound, Describe, Keep
 from inprocess import InProcessPartners
 from wire.support import CHEAP_FLOUR, OPENING, PATIENCE, ROOT, Bakery, deal_for_flour
 
@@ -67,6 +67,7 @@ def test_the_launcher_gets_the_plan_by_its_own_route(host, node):
         (replace(OPENING, periods=np.array([2, 8])), r"periods\[1\] is out of bounds"),
         (replace(OPENING, periods=np.array([2, 2])), "names a market twice"),
         (replace(OPENING, ages=np.array([1, 0])), r"ages\[0\] is out of bounds"),
+        (Bound(np.ones(2), caps=np.ones(3)), "caps has 3 entries"),
         (Keep("new\nline"), "printable ASCII"),
         (Commit("unheard of"), "unknown here"),
     ],

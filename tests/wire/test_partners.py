@@ -72,6 +72,7 @@ def release(cleanup):
         (CHEAP_FLOUR, Proposal(True, np.array([0, 701.0])), r"\[1\] is out of bounds: 701"),
         (CHEAP_FLOUR, Proposal(True, np.array([-1.0, 0])), r"\[0\] is out of bounds: -1"),
         (CHEAP_FLOUR, Kept(), "answered Propose with kept"),
+        (values.Bound(np.ones(2)), values.Bounded(False, valuations=np.ones(1)), "1 entries"),
         (SURVEY, Surveyed(()), "has 0 entries, not 1"),
         (SURVEY, Surveyed((Outlook((8,), (0,)),)), "periods are not within 1..7"),
         (SURVEY, Surveyed((Outlook((1,), (1,)),)), "ages are not within 0..0"),
@@ -162,6 +163,13 @@ def test_a_connection_that_dies_unannounced_is_replaced(stand_in, cleanup):
 def test_a_solve_may_outlast_the_patience_while_the_node_shows_life(stand_in):
     node = stand_in(lambda _: time.sleep(3) or values.Standalone(True, True))
     assert Bakery(node.address, patience=2.5).ask(values.StandAlone("alone")).found
+
+
+def test_the_coordinators_own_pause_is_not_held_against_a_node(stand_in, release):
+    node = Bakery(stand_in(lambda _: release.wait() and Kept()).address, patience=2.5)
+    looks = iter([lambda: time.sleep(3), lambda: None, release.set])
+    node.partners.give_up = lambda: next(looks, release.set)()
+    assert node.ask(Keep("")) == Kept()
 
 
 def test_a_node_that_shows_life_but_never_answers_is_lost(stand_in, release):

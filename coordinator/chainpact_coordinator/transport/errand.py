@@ -10,6 +10,9 @@ from chainpact_proto.v1.service_pb2 import CAUSE_BUSY, Calls, Replies
 
 _RETRY_SECONDS = 0.1
 _QUIET_SECONDS = 1.0
+_LEAST_PING_SECONDS = 2.0
+# An errand is looked at several times a second, unless the coordinator itself is held up.
+_STALL_SECONDS = 1.0
 
 
 class Errand:
@@ -26,7 +29,7 @@ class Errand:
         self._route = route
         self._patience = patience
         self._allowance = allowance
-        self._started = self._heard = self._pinged = monotonic()
+        self._started = self._heard = self._pinged = self._judged = monotonic()
         self._trouble = "it does not respond"
         self._flight: Flight | None = None
         self._ping: Flight | None = None
@@ -94,13 +97,16 @@ class Errand:
         elif self._ping.wait(0) is not None:
             self._ping, self._heard = None, monotonic()
             self._trouble = "it does not respond"
-        elif monotonic() - self._pinged > self._patience / 3:
+        elif monotonic() - self._pinged > max(self._patience / 3, _LEAST_PING_SECONDS):
             # A connection can die unannounced, where a new one would work.
             self._route.close()
             raise CutError("it does not respond")
 
     def _judge(self) -> None:
         now = monotonic()
+        stalled, self._judged = max(now - self._judged - _STALL_SECONDS, 0.0), now
+        self._heard = min(self._heard + stalled, now)  # that silence was not the nodes'
+        self._started += stalled
         if now - self._heard > self._patience:
             self.lost = f"silent for {self._patience:g} s ({self._trouble})"
         elif now - self._started > self._allowance:
