@@ -1,4 +1,5 @@
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -17,14 +18,16 @@ def chromium():
 
 @pytest.fixture
 def open_report(chromium, tmp_path):
-    """Opens a result's page offline. A test fails if the page complains, or fetches anything."""
+    """Opens the page of a result or its folder. The test fails if it complains or fetches."""
     context = chromium.new_context(offline=True)
     context.set_default_timeout(120_000)
     complaints = []
 
     def open_page(result, width=1280):
-        result.write(tmp_path)
-        address = (tmp_path / "report.html").as_uri()
+        folder = result if isinstance(result, Path) else tmp_path
+        if folder is tmp_path:
+            result.write(folder)
+        address = (folder / "report.html").as_uri()
         page = context.new_page()
         page.set_viewport_size({"width": width, "height": 900})
         page.on("console", lambda message: complaints.append(message.text))
