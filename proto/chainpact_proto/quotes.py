@@ -26,6 +26,7 @@ class Order(NamedTuple):
     quantity: float
     age: int | None = None
     earliest: int = 0
+    or_more: bool = False
 
 
 class Supply(NamedTuple):
@@ -34,6 +35,7 @@ class Supply(NamedTuple):
     age: int
     price: float
     limit: float | None = None
+    least: float = 0.0
 
 
 class Ability(IntEnum):
@@ -76,6 +78,10 @@ def check_quote(description: Description, request: Quote) -> None:
         _check_market(description, "Quote.supplies", *supply[:3], supply.limit or 0.0)
         if description.links[supply.link].buyer != description.node or supply.price <= 0:
             raise InvalidMessageError("Quote.supplies needs a link to buy on, and a price above 0")
+        if not 0 <= supply.least <= (supply.limit or 0.0):
+            raise InvalidMessageError("Quote.supplies has a `least` outside 0..`limit`")
+    if len({supply[:3] for supply in request.supplies}) < len(request.supplies):
+        raise InvalidMessageError("Quote.supplies names a market twice")
     if request.seconds < 0:
         raise InvalidMessageError("Quote.seconds is negative")
 

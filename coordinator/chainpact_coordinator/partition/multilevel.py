@@ -7,6 +7,7 @@ from random import Random
 
 import networkx as nx
 
+from chainpact_coordinator.partition.growing import one_by_one, side_by_side
 from chainpact_coordinator.partition.refining import IMBALANCE_PRICE, Adjacency, Assignment
 
 # Gathering stops at about this many clusters for each part.
@@ -14,7 +15,7 @@ CLUSTERS_PER_PART = 4
 # A graph gets fewer fresh starts the more vertices and edges it has.
 MOST_STARTS = 16
 START_BUDGET = 20_000
-_GROWTHS = 4
+_GROWTHS = 2
 
 
 def allot(sizes: Mapping[str, float], most: Mapping[str, int], count: int) -> dict[str, int]:
@@ -80,8 +81,8 @@ def _assign(
     clusters = _gather(adjacency, sizes, count, random)
     if max(clusters) + 1 > 0.95 * len(sizes):
         grown = (
-            Assignment(adjacency, sizes, _grow(adjacency, sizes, count, random), price).refine()
-            for _ in range(_GROWTHS)
+            Assignment(adjacency, sizes, grow(adjacency, sizes, count, random), price).refine()
+            for grow in (side_by_side, one_by_one) * _GROWTHS
         )
         return min(grown, key=lambda assignment: assignment.cost)
     coarse = _assign(*_contracted(adjacency, sizes, clusters), count, price, random)
@@ -127,26 +128,3 @@ def _contracted(
             if clusters[neighbour] != cluster:
                 between[cluster][clusters[neighbour]] += weight
     return between, loads
-
-
-def _grow(adjacency: Adjacency, sizes: list[float], count: int, random: Random) -> list[int]:
-    """The lightest part takes the vertex that it pulls hardest, or else the largest one free."""
-    order = sorted(range(len(sizes)), key=lambda v: sizes[v] * random.uniform(0.5, 1))
-    parts: dict[int, int] = {}
-    loads = [(0.0, part) for part in range(count)]
-    pulls: list[dict[int, float]] = [defaultdict(float) for _ in loads]
-    frontiers: list[list[tuple[float, int]]] = [[] for _ in loads]
-    while len(parts) < len(sizes):
-        load, part = heapq.heappop(loads)
-        frontier = frontiers[part]
-        while frontier and frontier[0][1] in parts:
-            heapq.heappop(frontier)
-        while order[-1] in parts:
-            order.pop()
-        vertex = frontier[0][1] if frontier else order[-1]
-        parts[vertex] = part
-        heapq.heappush(loads, (load + sizes[vertex], part))
-        for neighbour, weight in adjacency[vertex].items():
-            pulls[part][neighbour] += weight
-            heapq.heappush(frontier, (-pulls[part][neighbour], neighbour))
-    return [parts[vertex] for vertex in range(len(sizes))]

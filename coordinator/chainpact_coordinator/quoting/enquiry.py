@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from math import ceil, floor, inf, isclose
+from math import floor, inf
 from time import monotonic
 
 from chainpact_coordinator.negotiation.outcome import Options
@@ -83,7 +83,7 @@ class _Canvass:
         agreed: Mapping[Market, float],
         deadline: float,
     ) -> None:
-        self.descriptions, self.enquiry, self.deadline = descriptions, enquiry, deadline
+        self.enquiry, self.deadline = enquiry, deadline
         calendar = next(iter(descriptions.values())).calendar
         self.horizon = calendar.periods
         self.frozen = following(Options(), calendar, None).frozen_until
@@ -153,13 +153,11 @@ class _Canvass:
             yield f"all of it {self._when(period)}"
 
     def _in_whole_batches(self, link: LinkKey, periods: Sequence[int]) -> Iterator[str]:
-        terms = next(t for t in self.descriptions[link.seller].links if LinkKey.of(t) == link)
-        batches = self.enquiry.quantity / terms.batch_size if terms.batch_size else 0.0
-        if not isclose(batches, round(batches)):
-            quantity = ceil(batches) * terms.batch_size
-            if period := self._first_possible(link, periods, quantity):
-                size = _figure(terms.batch_size)
-                yield f"{_figure(quantity)} {self._when(period)}, as it ships in batches of {size}"
+        if periods:
+            want = Want(link, periods[-1], self.enquiry.quantity, or_more=True)
+            if (quantity := self._most(want, 1 / len(periods))) > want.quantity:
+                period = self._first_possible(link, periods, quantity) or periods[-1]
+                yield f"{_figure(quantity)} {self._when(period)}, which is whole batches"
 
     def _in_part(self, link: LinkKey, periods: Sequence[int]) -> Iterator[str]:
         """The most in one delivery, and the most in several if that is more."""

@@ -26,6 +26,14 @@ class Want(NamedTuple):
     quantity: float
     age: int | None = None
     earliest: int = 0
+    or_more: bool = False
+
+
+class Room(NamedTuple):
+    """How much a seller may, and must, buy in one market."""
+
+    limit: float | None = None
+    least: float = 0.0
 
 
 class Reply(NamedTuple):
@@ -80,12 +88,12 @@ class Sellers:
         node: str,
         added: Mapping[Market, float],
         wants: Sequence[Want],
-        supplies: Mapping[Market, tuple[float, float | None]],
+        supplies: Mapping[Market, tuple[float, Room]],
         *,
         counter: bool,
         seconds: float,
     ) -> Reply:
-        """`supplies` gives each market's price and limit."""
+        """`supplies` gives each market's guessed price and room."""
         self.introduce([node])
         if node in self.absent:
             return Reply(False, self._baselines.get(node, True), 0.0, {}, {})
@@ -95,8 +103,8 @@ class Sellers:
             added=self._consigned(node, added),
             orders=tuple(Order(places[want.link], *want[1:]) for want in wants),
             supplies=tuple(
-                Supply(places[LinkKey(*m[:4])], m.period, m.age, *terms)
-                for m, terms in supplies.items()
+                Supply(places[LinkKey(*m[:4])], m.period, m.age, price, *room)
+                for m, (price, room) in supplies.items()
             ),
             counter=counter,
         )

@@ -13,7 +13,7 @@ from math import inf, isclose
 from time import monotonic
 
 from chainpact_coordinator.negotiation.survey import LinkKey
-from chainpact_coordinator.quoting.sellers import Reply, Sellers, Want
+from chainpact_coordinator.quoting.sellers import Reply, Room, Sellers, Want
 from chainpact_proto.deal import Trade
 from chainpact_proto.values import Market, Outlook
 
@@ -98,8 +98,8 @@ class Sourcing:
         node = wants[0].link.seller
         passed |= {(end, want.link.item) for want in wants for end in want.link[:2]}
         last = max(want.period for want in wants)
-        limits: dict[Market, float | None] = {
-            market: None
+        limits: dict[Market, Room] = {
+            market: Room()
             for market in self._markets[node]
             if market.period <= last and (market.seller, market.item) not in passed
         }
@@ -127,14 +127,14 @@ class Sourcing:
         self,
         wants: Sequence[Want],
         chain: Chain,
-        limits: Mapping[Market, float | None],
+        limits: Mapping[Market, Room],
         counter: bool,
     ) -> Reply:
         node, last = wants[0].link.seller, max(want.period for want in wants)
         supplies = {
-            market: (self._guess(market, last), limit)
-            for market, limit in limits.items()
-            if limit != 0 and market.seller not in self.sellers.absent
+            market: (self._guess(market, last), room)
+            for market, room in limits.items()
+            if room.limit != 0 and market.seller not in self.sellers.absent
         }
         seconds = (self._until - monotonic()) / (2 if supplies else 1)
         added = chain.trades.get(node, {})
@@ -145,7 +145,7 @@ class Sourcing:
         reply: Reply,
         before: Chain,
         passed: frozenset[tuple[str, str]],
-        limits: dict[Market, float | None],
+        limits: dict[Market, Room],
         costing: bool,
     ) -> Filling | None:
         """The reply made good by its suppliers. If one falls short, `limits` narrows instead."""
@@ -157,7 +157,10 @@ class Sourcing:
             by_supplier[market.seller][market] = quantity
         self.sellers.introduce(list(by_supplier))
         for needs in by_supplier.values():
-            wants = [Want(LinkKey(*m[:4]), m.period, q, m.age, 1) for m, q in needs.items()]
+            wants = [
+                Want(LinkKey(*m[:4]), m.period, q, m.age, earliest=1, or_more=True)
+                for m, q in needs.items()
+            ]
             supply = self._fill(wants, chain, passed, counter=True, costing=costing)
             if supply and supply.complete:
                 if costing:
@@ -197,13 +200,21 @@ class Sourcing:
 
 
 def _narrow(
-    limits: dict[Market, float | None],
+    limits: dict[Market, Room],
     needs: Mapping[Market, float],
     offered: Mapping[Market, float],
 ) -> None:
-    """Up to the last delivery needed on a link that fell short, only the counter-offer is left."""
+    """Up to the last delivery needed on a link that fell short, only the counter-offer is left.
+
+    One that was rounded up to whole batches must be taken whole.
+    """
     short = {m[:4] for m, q in needs.items() if not isclose(q, offered.get(m, 0), rel_tol=1e-9)}
     last = {market[:4]: market.period for market in sorted(needs) if market[:4] in short}
+    excess: dict[tuple[str, ...], float] = defaultdict(float)
+    for market in {*needs, *offered}:
+        excess[market[:4]] += offered.get(market, 0.0) - needs.get(market, 0.0) * (1 + 1e-9)
+    rounded_up = {link for link, quantity in excess.items() if quantity > 0}
     for market in limits:
         if market.period <= last.get(market[:4], 0):
-            limits[market] = offered.get(market, 0.0)
+            quantity = offered.get(market, 0.0)
+            limits[market] = Room(quantity, quantity if market[:4] in rounded_up else 0.0)

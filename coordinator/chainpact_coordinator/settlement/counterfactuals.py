@@ -96,8 +96,11 @@ class _Settler:
         self.proven: dict[str, bool] = {}
         self._alone_deals: dict[str, Deal] = {}
         for owner, nodes in federation.nodes.items():
-            gains = [gain for node in nodes if (gain := outcome.standalone[node]) is not None]
-            self.alone[owner] = fsum(gains) if len(gains) == len(nodes) else None
+            gains = {n: gain for n in nodes if (gain := outcome.standalone[n]) is not None}
+            plans = {n: plan for n in gains if (plan := outcome.standalone_plans.get(n))}
+            self.alone[owner] = fsum(gains.values()) if len(gains) == len(nodes) else None
+            if len(plans) == len(nodes):
+                self._alone_deals[owner] = Deal({}, {}, gains, plans)
             self.proven[owner] = len(nodes) == 1 and outcome.standalone_proven[nodes[0]]
             if len(nodes) == len(federation.owners) > 1:
                 self.proven[owner] = _is_proven(outcome)
@@ -120,38 +123,38 @@ class _Settler:
             except OutOfTimeError:
                 self.notes.append(f"Time ran out before the parts of {owner} could stand alone.")
             else:
-                self.alone[owner], self.proven[owner] = found.deal.gain, _is_proven(found)
-                self._alone_deals[owner] = found.deal
+                self.proven[owner] = _is_proven(found)
+                known = self.alone[owner]
+                if known is None or found.deal.gain > known:
+                    self.alone[owner], self._alone_deals[owner] = found.deal.gain, found.deal
 
     def withdraw_losing_groups(self) -> None:
         """No payment can keep a group whole that gains less than alone, so it stands alone."""
         for group in self._trading_groups():
             saving = self._saving(group)
-            if saving is not None and saving < -_NEGLIGIBLE * max(1.0, abs(self._gain(group))):
+            if saving is not None and saving < -_NEGLIGIBLE:
                 self._withdraw(group)
         for owner, *others in self._trading_groups():
             if not others:
                 self.alone[owner] = self._gain([owner])
 
     def _withdraw(self, group: list[str]) -> None:
-        leaving = set(self.federation.nodes_of(group))
-        deal = self.deal
+        deals = [self._alone_deals[owner] for owner in group if owner in self._alone_deals]
+        if len(deals) < len(group):
+            self.proven |= dict.fromkeys(group, False)
+            self.notes.append(
+                f"The search was cut off at a deal worse than none for {', '.join(group)}."
+            )
+            return
+        leaving, deal = set(self.federation.nodes_of(group)), self.deal
         quantities = {m: q for m, q in deal.quantities.items() if m.seller not in leaving}
         valuations, gains, plans = dict(deal.valuations), dict(deal.gains), dict(deal.plans)
-        for owner in group:
-            nodes = self.federation.nodes[owner]
-            parts = [self._alone_deals[owner]] if owner in self._alone_deals else []
-            for alone in parts or [self._stand_alone(node) for node in nodes]:
-                quantities |= alone.quantities
-                valuations |= alone.valuations
-                gains |= alone.gains
-                plans |= alone.plans
+        for alone in deals:
+            quantities |= alone.quantities
+            valuations |= alone.valuations
+            gains |= alone.gains
+            plans |= alone.plans
         self.deal = Deal(quantities, valuations, gains, plans)
-
-    def _stand_alone(self, node: str) -> Deal:
-        """Takes no time: the node remembers its best plan alone."""
-        description = {node: self.federation.descriptions[node]}
-        return negotiate(self.partners, description, Options(seconds=LEAST_SECONDS)).deal
 
     def contributions(self) -> dict[str, float]:
         """What the others would lose without each owner, between nothing and its group's saving."""

@@ -22,8 +22,8 @@ Spot = tuple[int, int, int]
 
 # By how much a firm requirement may fall short when a deal's rounded figures leave no exact plan.
 ROUNDING = 1e-4
-# A counter-offer counts a unit this much less if it comes a whole horizon early.
-_EARLINESS = 0.01
+# A counter-offer counts a unit this much less if it is a whole horizon off, in period or in age.
+_MISFIT = 0.01
 _NEGLIGIBLE = 1e-8
 
 
@@ -73,12 +73,12 @@ class OrderModel:
         return replace(self.milp, upper=upper)
 
     def fullest(self) -> Milp:
-        """Fill as much as possible: of every order alike, and as near its period as may be."""
+        """Fill as much as possible: of every order alike, and as near to it as may be."""
         gains = np.zeros(len(self.milp.gains))
-        for column, (number, (_, period, _)) in zip(self._allotted, self._choices, strict=True):
+        for column, (number, (_, period, age)) in zip(self._allotted, self._choices, strict=True):
             order = self._orders[number]
-            early = _EARLINESS * (order.period - period) / self._network.horizon
-            gains[column] = (1 - early) / order.quantity
+            off = order.period - period + (0 if order.age is None else abs(age - order.age))
+            gains[column] = (1 - _MISFIT * min(off / self._network.horizon, 2)) / order.quantity
         gains[self._worst] = -len(self._orders)
         return replace(self.milp, gains=gains, constant=0.0)
 
@@ -89,7 +89,7 @@ class OrderModel:
 
     def without_inputs(self, milp: Milp) -> Milp:
         upper = milp.upper.copy()
-        upper[self._bought] = 0
+        upper[self._bought] = milp.lower[self._bought]
         return replace(milp, upper=upper)
 
     def least_inputs(self, milp: Milp) -> Milp:
@@ -143,8 +143,8 @@ class OrderModel:
         for supply in self._supplies:
             link, market = network.links[supply.link], self._delivery(supply[:3])
             most = ceilings.most(link.site, link.item, supply.period) + link.batch_size
-            limits[market] = min(most, inf if supply.limit is None else supply.limit)
-            surpluses[market] = link.batch_size
+            limits[market] = min(most + supply.least, inf if supply.limit is None else supply.limit)
+            surpluses[market] = link.batch_size + supply.least
         return Markets(limits, surpluses=surpluses)
 
     def _add_orders(self) -> None:
@@ -152,6 +152,7 @@ class OrderModel:
         by_item, by_order, by_spot = defaultdict(list), defaultdict(list), defaultdict(list)
         for supply in self._supplies:
             by_item[links[supply.link].item].append(self._trade(supply[:3]))
+            self._trade(supply[:3]).setlb(supply.least)
         pyomo.allotted = Var(range(len(self._choices)), domain=NonNegativeReals)
         pyomo.unfilled = Var(range(len(self._orders)), domain=NonNegativeReals)
         pyomo.worst_unfilled_share = Var([0], domain=NonNegativeReals)

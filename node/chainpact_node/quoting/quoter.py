@@ -1,6 +1,8 @@
 """What an order costs a seller: the profit that it loses by planning again with the order firm."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from math import ceil
 from typing import NamedTuple
 
 from chainpact_node.deadline import Deadline
@@ -12,7 +14,7 @@ from chainpact_node.solving.alone import best_plan, good_plan
 from chainpact_node.solving.highs import Solution
 from chainpact_node.solving.milp import Milp
 from chainpact_proto.deal import Prepare, Trade
-from chainpact_proto.quotes import Ability, Consignment, Quote, Quoted
+from chainpact_proto.quotes import Ability, Consignment, Order, Quote, Quoted
 from chainpact_proto.values import Vector
 
 VETTING_SECONDS = 20.0
@@ -59,17 +61,21 @@ class Quoter:
         if not request.orders and not request.added:
             return Quoted(Ability.FILLED, clock.proven)
         network = with_firm(self._network, (*request.agreed, *request.added))
-        model = OrderModel(
-            network, self._rules, request.orders, request.supplies, lenient=baseline.lenient
+        model_with = partial(
+            OrderModel, network, self._rules, supplies=request.supplies, lenient=baseline.lenient
         )
+        model = model_with(request.orders)
         plan = _fill(model, clock, may_buy=bool(request.supplies))
         if plan is not None:
             cost = baseline.solution.profit - model.milp.profit(plan)
             return Quoted(Ability.FILLED, clock.proven, cost, model.sells(plan), model.buys(plan))
-        plan = _counter(model, clock) if request.counter else None
-        if plan is not None:
-            return Quoted(Ability.COUNTERED, clock.proven, 0.0, model.sells(plan), model.buys(plan))
-        return Quoted(Ability.UNABLE, clock.proven)
+        if not request.counter:
+            return Quoted(Ability.UNABLE, clock.proven)
+        for orders in _in_whole_batches(network, request.orders):
+            larger = model_with(orders)
+            if (plan := _fill(larger, clock, may_buy=bool(request.supplies))) is not None:
+                return _countered(larger, plan, clock)
+        return _countered(model, _fullest(model, clock), clock)
 
     def objection(self, terms: Prepare) -> str:
         """Why the node cannot take the orders on, in words fit for the coordinator, or nothing."""
@@ -104,6 +110,34 @@ class Quoter:
             yield Consignment(at, trade.period, trade.age, trade.quantity)
 
 
+def _countered(model: OrderModel, plan: Vector | None, clock: _Clock) -> Quoted:
+    if plan is None:
+        return Quoted(Ability.UNABLE, clock.proven)
+    return Quoted(Ability.COUNTERED, clock.proven, 0.0, model.sells(plan), model.buys(plan))
+
+
+def _in_whole_batches(network: Network, orders: tuple[Order, ...]) -> list[tuple[Order, ...]]:
+    """The orders rounded up to their lanes' smallest batches, and then to their largest."""
+
+    def rounded(order: Order, pick: Callable[[list[float]], float]) -> Order:
+        link = network.links[order.link]
+        sizes = [
+            lane.batch_size
+            for key, lanes in network.lanes.items()
+            if key.destination == link.site
+            for period, lane in lanes.items()
+            if lane.batch_size
+            and period + lane.lead_time == order.period
+            and link.item in (lane.items or (link.item,))
+        ]
+        if not (order.or_more and sizes):
+            return order
+        return order._replace(quantity=pick(sizes) * ceil(order.quantity / pick(sizes) - 1e-9))
+
+    ways = (tuple(rounded(order, pick) for order in orders) for pick in (min, max))
+    return [way for way in dict.fromkeys(ways) if way != orders]
+
+
 def _fill(model: OrderModel, clock: _Clock, *, may_buy: bool) -> Vector | None:
     """The best plan with the orders that buys no more than it must."""
     milp = model.as_ordered()
@@ -114,7 +148,7 @@ def _fill(model: OrderModel, clock: _Clock, *, may_buy: bool) -> Vector | None:
     return None if least is None else clock.best(model.with_inputs_of(milp, least), 1, least).values
 
 
-def _counter(model: OrderModel, clock: _Clock) -> Vector | None:
+def _fullest(model: OrderModel, clock: _Clock) -> Vector | None:
     fullest = clock.best(model.fullest(), 0.5).values
     if fullest is None or not model.sells(fullest):
         return None

@@ -32,7 +32,7 @@ class _AbilityEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Ability.Value
     ABILITY_UNABLE: _Ability.ValueType  # 0
     ABILITY_FILLED: _Ability.ValueType  # 1
     ABILITY_COUNTERED: _Ability.ValueType  # 2
-    """`sells` is less than the orders, or earlier, or of other ages"""
+    """`sells` differs from the orders in quantity, period or age"""
     ABILITY_NO_BASELINE: _Ability.ValueType  # 3
     """the node has no plan under `agreed`, so nothing has a cost"""
 
@@ -41,7 +41,7 @@ class Ability(_Ability, metaclass=_AbilityEnumTypeWrapper): ...
 ABILITY_UNABLE: Ability.ValueType  # 0
 ABILITY_FILLED: Ability.ValueType  # 1
 ABILITY_COUNTERED: Ability.ValueType  # 2
-"""`sells` is less than the orders, or earlier, or of other ages"""
+"""`sells` differs from the orders in quantity, period or age"""
 ABILITY_NO_BASELINE: Ability.ValueType  # 3
 """the node has no plan under `agreed`, so nothing has a cost"""
 Global___Ability: _TypeAlias = Ability  # noqa: Y015
@@ -87,6 +87,7 @@ class Order(_message.Message):
     QUANTITY_FIELD_NUMBER: _builtins.int
     AGE_FIELD_NUMBER: _builtins.int
     EARLIEST_FIELD_NUMBER: _builtins.int
+    OR_MORE_FIELD_NUMBER: _builtins.int
     link: _builtins.int
     period: _builtins.int
     quantity: _builtins.float
@@ -94,6 +95,8 @@ class Order(_message.Message):
     """unset: the seller chooses"""
     earliest: _builtins.int
     """a counter-offer may arrive from this period on; 0: only in `period`"""
+    or_more: _builtins.bool
+    """a counter-offer may round the quantity up to whole batches"""
     def __init__(
         self,
         *,
@@ -102,10 +105,11 @@ class Order(_message.Message):
         quantity: _builtins.float = ...,
         age: _builtins.int | None = ...,
         earliest: _builtins.int = ...,
+        or_more: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_age", b"_age", "age", b"age"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_age", b"_age", "age", b"age", "earliest", b"earliest", "link", b"link", "period", b"period", "quantity", b"quantity"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_age", b"_age", "age", b"age", "earliest", b"earliest", "link", b"link", "or_more", b"or_more", "period", b"period", "quantity", b"quantity"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__age: _TypeAlias = _typing.Literal["age"]  # noqa: Y015
     _WhichOneofArgType__age: _TypeAlias = _typing.Literal["_age", b"_age"]  # noqa: Y015
@@ -124,6 +128,7 @@ class Supply(_message.Message):
     AGE_FIELD_NUMBER: _builtins.int
     PRICE_FIELD_NUMBER: _builtins.int
     LIMIT_FIELD_NUMBER: _builtins.int
+    LEAST_FIELD_NUMBER: _builtins.int
     link: _builtins.int
     period: _builtins.int
     age: _builtins.int
@@ -131,6 +136,8 @@ class Supply(_message.Message):
     """a guess above 0, by which to choose between supplies"""
     limit: _builtins.float
     """unset: no limit"""
+    least: _builtins.float
+    """the node must take this much"""
     def __init__(
         self,
         *,
@@ -139,10 +146,11 @@ class Supply(_message.Message):
         age: _builtins.int = ...,
         price: _builtins.float = ...,
         limit: _builtins.float | None = ...,
+        least: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_limit", b"_limit", "limit", b"limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_limit", b"_limit", "age", b"age", "limit", b"limit", "link", b"link", "period", b"period", "price", b"price"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_limit", b"_limit", "age", b"age", "least", b"least", "limit", b"limit", "link", b"link", "period", b"period", "price", b"price"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__limit: _TypeAlias = _typing.Literal["limit"]  # noqa: Y015
     _WhichOneofArgType__limit: _TypeAlias = _typing.Literal["_limit", b"_limit"]  # noqa: Y015
