@@ -5,6 +5,7 @@ from functools import partial
 
 from chainpact_node.network import Network
 from chainpact_node.tables.columns import Column, Kind, Schema
+from chainpact_node.tables.limits import MOST_PERIODS
 from chainpact_node.tables.rows import Row
 from chainpact_node.wording import listed
 from chainpact_proto.errors import InputError
@@ -101,6 +102,8 @@ def _subject_faults(row: Row, network: Network) -> list[str]:
     event, site, item = cells["event"], cells["site"], cells.get("item", "")
     if event in ("sold", "demand") and 1 not in network.demand.get((site, item), {}):
         return [f"{row.place}: {site} has no demand for {item} in period 1. Add its row first."]
+    if cells.get("period", 1) + cells.get("delay", 0) > MOST_PERIODS:
+        return [f"{row.place}: that is past the limit of {MOST_PERIODS:,} periods."]
     if "age" in cells and cells["age"] not in network.items[item].ages:
         oldest = network.items[item].ages[-1]
         mend = f"Give an age up to {oldest}" if oldest else "Leave it blank"
