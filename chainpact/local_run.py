@@ -14,16 +14,16 @@ from chainpact.launcher.pool import model_size
 from chainpact.limits import DEFAULT_TIME_LIMIT, Limits
 from chainpact.loading import Source
 from chainpact.partitioning import Parts, partition
+from chainpact.planning import MOST_ALTERNATIVES
 from chainpact.result import Result, check_out
 from chainpact.signals import noting
 from chainpact.splitting import SOLE_OWNER, split_tables
 from chainpact.whole_network import load_whole
 from chainpact_coordinator.negotiation.outcome import Observer, Progress
 from chainpact_coordinator.terms import Terms
-from chainpact_node.deadline import Deadline
 from chainpact_node.resolve import resolve
 from chainpact_node.rules import Rules, as_rules
-from chainpact_proto.errors import InfeasibleError, OutOfTimeError
+from chainpact_proto.errors import InfeasibleError, InputError, OutOfTimeError
 from chainpact_proto.table import Table
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ _SECONDS_TO_FINISH_A_DECISION = 4e-5
 _USUAL_CROWDING = 2.0  # The hosts start meanwhile.
 _MOST_CROWDING = 3.0
 _EXPLAINING_SHARE = 0.02
+_ALTERNATIVES_SHARE = 0.25
 _LEAST_SECONDS_TO_EXPLAIN = 0.5
 _SECONDS_TO_EXPLAIN = 3.0  # when the deal came early
 _LEAST_SECONDS_TO_DIAGNOSE = 1.5
@@ -50,7 +51,11 @@ class LocalRun:
         limits: Limits,
         parts: Parts | None,
         rules: Rules | str | PathLike[str] | None,
+        alternatives: int,
     ) -> None:
+        if alternatives not in range(MOST_ALTERNATIVES + 1):
+            raise InputError(f"ask for 0 to {MOST_ALTERNATIVES} alternatives, not {alternatives}")
+        self._alternatives = alternatives
         wall, processor = monotonic(), thread_time()
         if out is not None:
             check_out(out)
@@ -78,7 +83,8 @@ class LocalRun:
             ledger = stack.enter_context(Ledger(self._out and self._out / FILE_NAME))
             record = ledger.begin_run(nodes.names, label=self._name, began=self._limits.began)
             interrupted = stack.enter_context(noting(signal.SIGINT, signal.SIGTERM))
-            explaining = _EXPLAINING_SHARE * self._limits.seconds
+            share = _ALTERNATIVES_SHARE if self._alternatives else _EXPLAINING_SHARE
+            explaining = share * self._limits.seconds
             options = self._limits.options(self._finishing + explaining, interrupted)
             terms = replace(terms, required=frozenset(nodes.names))
             watcher = _InProfits(nodes, progress) if progress else None
@@ -99,19 +105,21 @@ class LocalRun:
         self, nodes: LocalNodes, agreement: "Agreement", record: "RunRecord", *, hurried: bool
     ) -> Result:
         from chainpact.federating import Federated
-        from chainpact.local_result import begin_explaining, explanations, with_plans
+        from chainpact.local_explaining import Explaining
+        from chainpact.local_result import with_plans
         from chainpact_coordinator.results import deal_summary, deal_tables
 
         plans = nodes.plans(agreement.outcome.deal.plans)
         spare = 0.0 if hurried else self._limits.left - self._finishing / 2
         most = max(_SECONDS_TO_EXPLAIN, _EXPLAINING_SHARE * self._limits.spent)
+        if self._alternatives:
+            most = max(_ALTERNATIVES_SHARE * DEFAULT_TIME_LIMIT, self._limits.spent)
         seconds = max(min(spare, most), _LEAST_SECONDS_TO_EXPLAIN)
-        deadline = Deadline.after(seconds + _LEAST_SECONDS_TO_EXPLAIN)
-        explaining = begin_explaining(nodes, plans, seconds, self._rules)
+        explaining = Explaining(nodes, plans, seconds, self._rules, self._alternatives)
         summary = deal_summary(agreement, record, nodes.partners.traffic)
         public = Result(summary, deal_tables(agreement, record), "coordinator")
         whole = with_plans(public, self._network, Federated(agreement, plans))
-        explained, notes = explanations(explaining, deadline)
+        explained, notes = explaining.result()
         summary = whole.summary | {
             "seconds": round(self._limits.spent, 3),
             "notes": [*whole.summary["notes"], *self._partition.notes, *notes],

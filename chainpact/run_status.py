@@ -95,7 +95,7 @@ def _under_way(run: RunStatus) -> Iterator[str]:
 
 def _of_federation(path: Path) -> list[str]:
     federation = read_federation(path)
-    lines = []
+    lines: list[str] = []
     if federation.listen:
         try:
             lines += _under_way(run_status(federation.listen, federation.credentials))

@@ -30,6 +30,7 @@ def run(
     parts: int | Literal["auto"] | None = None,
     settlement: str = "equal",
     weights: Mapping[str, float] | None = None,
+    alternatives: int = 0,
     rules: Rules | str | PathLike[str] | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> Result:
@@ -46,6 +47,7 @@ def run(
         parts: cut the network into this many nodes, or "auto". The default is one per owner.
         settlement: share the gain "equal"ly, or by "marginal" contribution.
         weights: each owner's weight in that sharing. The default is 1.
+        alternatives: how many other plans each node should look for, under the same deal.
         rules: a function that adds constraints to each node's Pyomo model, or a file with one.
         progress: called after every round. Its `best_gain` and `bound` are whole profits here.
 
@@ -63,7 +65,9 @@ def run(
 
         limits = Limits.checked(began, time_limit, rounds, seed)
         terms = Terms(settlement=settlement, weights=dict(weights or {}))
-        local = LocalRun(network, None if out is None else Path(out), limits, parts, rules)
+        local = LocalRun(
+            network, None if out is None else Path(out), limits, parts, rules, alternatives
+        )
         return local.hold(launcher, terms, progress)
 
 

@@ -35,6 +35,13 @@ def register(commands: Commands) -> None:
         metavar="OWNER=W",
         help="an owner's weight in that sharing, if not 1; may be repeated",
     )
+    parser.add_argument(
+        "--alternatives",
+        type=int,
+        default=0,
+        metavar="N",
+        help="each owner also looks for N other plans that keep the deal and earn nearly as much",
+    )
     add_rules(parser)
     parser.set_defaults(command=_run)
 
@@ -59,6 +66,7 @@ def _run(arguments: argparse.Namespace) -> None:
             parts=arguments.parts,
             settlement=arguments.settlement,
             weights=dict(arguments.weight),
+            alternatives=arguments.alternatives,
             rules=arguments.rules,
             progress=progress,
         )

@@ -106,6 +106,20 @@ def test_a_sole_owner_plans_alone_under_its_own_rules():
     assert result.summary["owners"]["owner"]["payment"] == 0 and not result.tables["trades"].rows
 
 
+def test_an_alternative_is_its_owners_own():
+    offers = [{"supplier": "near", "price": 1.0}, {"supplier": "far", "price": 1.1}]
+    network = tables(
+        1,
+        sites=[{"site": "shop", "owner": "grocer"}, {"site": "shed", "owner": "idler"}],
+        purchases=[{"site": "shop", "item": "box", **offer} for offer in offers],
+        demand=[{"site": "shop", "item": "box", "quantity": 20.0, "price": 3.0}],
+    )
+    result = run(network, rounds=ROUNDS, alternatives=1)
+    (other,) = result.tables["alternatives"].records()
+    assert (result.profit, other["owner"]) == (pytest.approx(40), "grocer")
+    assert 0 < other["gives_up"] <= 2 + 1e-6
+
+
 def test_an_owner_with_no_plan_alone_has_no_standalone():
     result = run(one_sale(min_quantity=5.0), rounds=ROUNDS)
     maker, seller = (result.summary["owners"][owner] for owner in ("maker", "seller"))

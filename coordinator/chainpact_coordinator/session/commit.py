@@ -6,12 +6,14 @@ Whatever is not committed in the ledger is aborted in the end, so no crash can s
 import logging
 from collections.abc import Callable, Collection, Iterable, Mapping
 from time import monotonic, sleep
+from typing import Any
 
 from chainpact_coordinator.ledger.book import Untold
 from chainpact_coordinator.partners import PartnersLostError
 from chainpact_coordinator.session.attendance import Attendance
 from chainpact_proto.deal import Abort, Commit, Prepare, Vote
 from chainpact_proto.failures import printable
+from chainpact_proto.values import Request
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +63,7 @@ def tell_decisions(
     """Send these nodes every decision that they have not confirmed, of this run or an earlier."""
     for record, deal, committed, nodes in untold:
         name = record.deal_id(deal)
-        decision = Commit(name) if committed else Abort(name)
+        decision: Request[Any] = Commit(name) if committed else Abort(name)
         listeners = [node for node in nodes if node in reachable]
         told, lost = attendance.ask_each(dict.fromkeys(listeners, decision))
         if told:

@@ -20,7 +20,8 @@ class Minutes(Observer):
         self._record, self._recorder, self._watcher = record, Recorder(record), watcher
         self.best = record.best_deal()
         round, mismatch = record.last_round()
-        self.latest = Progress(round, "starting", mismatch, self.best and self.best.gain, None)
+        gain = self.best.gain if self.best else None
+        self.latest = Progress(round, "starting", mismatch, gain, None)
         self._earlier_rounds = self.latest.round
         self.surveyed: Sequence[LeadTime] = ()
         self._posting_due = 0.0
