@@ -31,8 +31,9 @@ MOST_ALTERNATIVES = 50
 # Shares of the time limit. The search for the plan has all the rest.
 _EXPLAINING = 0.05
 _ALTERNATIVES = 0.4
-# Explaining may take this long if the search leaves it, and gets the least even if none is left.
+# Explaining may take this long, whatever its share, if the search leaves it.
 _SECONDS_TO_EXPLAIN = 3.0
+# Each stage gets this much even if starting up used all the time: it is ample for a small network.
 _LEAST_SECONDS = 0.5
 # Kept back for replaying the plan and writing it.
 _SECONDS_TO_FINISH = 0.3
@@ -140,7 +141,7 @@ def _search(
     from chainpact_node.solving import solve
 
     share = 1 - _EXPLAINING - (_ALTERNATIVES if alternatives else 0)
-    solution = solve(model, seconds=share * deadline.left, gap=gap)
+    solution = solve(model, seconds=max(share * deadline.left, _LEAST_SECONDS), gap=gap)
     if alternatives and solution.values is None and not solution.finished:
         # A plan matters more than its alternatives.
         solution = solve(model, seconds=deadline.left, gap=gap)

@@ -3,10 +3,11 @@
 import json
 import pickle
 from pathlib import Path
+from random import Random
 
 import highspy
 import pytest
-from pyomo.core import Constraint, NonNegativeIntegers, Var
+from pyomo.core import Binary, Constraint, ConstraintList, NonNegativeIntegers, Var
 
 from chainpact.cli import main
 from chainpact.planning import export, plan, pyomo_model
@@ -61,9 +62,20 @@ def test_no_feasible_plan_is_exit_3_and_writes_nothing(tmp_path, capsys):
     assert not (tmp_path / "out").exists()
 
 
-def test_no_time_for_any_plan_is_exit_5():
+def market_split(model):
+    """Equations in 0s and 1s that are far too hard for branch and bound to solve or refute."""
+    draw = Random(0)
+    model.pick = Var(range(70), domain=Binary)
+    model.split = ConstraintList()
+    for _ in range(8):
+        sizes = {pick: draw.randrange(100) for pick in model.pick}
+        picked = sum(size * model.pick[pick] for pick, size in sizes.items())
+        model.split.add(picked == sum(sizes.values()) // 2)
+
+
+def test_no_time_for_any_plan_is_exit_5(shop):
     with pytest.raises(OutOfTimeError, match="Raise the time limit") as raised:
-        plan(EXAMPLES / "bicycles", time_limit=1e-9)
+        plan(shop, time_limit=0.5, rules=market_split)
     assert raised.value.exit_code == 5
 
 
