@@ -1,5 +1,6 @@
 """The answer that each kind of result gives, in words. The page and the workbook open with it."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
@@ -52,7 +53,7 @@ def _plan(summary: Summary, tables: ResultTables) -> Answer:
 
 def _deal(summary: Summary, tables: ResultTables) -> Answer:
     shares = [_share(owner, figures) for owner, figures in summary.get("owners", {}).items()]
-    shares.sort(key=lambda share: (share.gain is None, -round(share.gain or 0), share.owner))
+    shares.sort(key=_greatest_gain_first)
     gains = [share.gain for share in shares if share.gain is not None]
     saving = sum(gains) if len(gains) == len(shares) else None
     if len(shares) < 2:
@@ -101,6 +102,12 @@ def _share(owner: str, figures: Summary) -> Share:
     after = None if profit is None or payment is None else profit + payment
     gain = figures.get("gain") if after is None or alone is None else after - alone
     return Share(owner, alone, profit, payment, after, gain)
+
+
+def _greatest_gain_first(share: Share) -> tuple[bool, int, str]:
+    """A cent of rounding decides nothing, and `depot 2` comes before `depot 10`."""
+    name = re.sub(r"\d+", lambda number: number[0].zfill(12), share.owner.casefold())
+    return share.gain is None, -round(share.gain or 0), name
 
 
 def _gainers(gains: list[float]) -> str:

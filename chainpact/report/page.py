@@ -20,6 +20,7 @@ from chainpact_proto.errors import ChainpactError
 from chainpact_proto.table import Table
 
 _ASSETS = Path(__file__).parent / "assets"
+_OWNERS_IN_VIEW = 10
 # They share one scope, and each uses only those before it.
 _SCRIPTS = (
     *("data", "elements", "charts", "layers", "network", "negotiation"),
@@ -95,7 +96,9 @@ def _shares(answer: Answer, currency: str) -> str:
     decimals = 0 if decimals_for(max(map(abs, amounts), default=0)) == 0 else 2
     largest = max(share.gain or 0 for share in answer.shares)
     unit = f" Amounts are in {escape(currency)}." if currency else ""
+    more = f'<p class="empty">Scroll the list for all {len(answer.shares):,} owners.</p>'
     return Template(_asset("shares.html")).substitute(
+        more=more if len(answer.shares) > _OWNERS_IN_VIEW else "",
         unit=unit,
         headings="".join(
             f'<th class="number {Share._fields[field]}">{SHARE_HEADINGS[field]}</th>'

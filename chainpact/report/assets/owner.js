@@ -56,6 +56,8 @@ function productionCard(runs) {
     traces: series.map(bars(width)),
     barmode: "overlay",
     uniformtext: { mode: "hide", minsize: 10 },
+    margin: { l: 8, r: 12, t: 6, b: result.periodLabels.length ? 30 : 50 },
+    minreducedheight: 24,
     height: 64 + (severalSites ? 36 : 30) * rows.length,
     xaxis: periodAxis(0.7 * width, last),
     yaxis: { ...nameAxis(names, width), showgrid: true },
@@ -80,6 +82,7 @@ function trucksCard(trucks) {
   if (!trucks.length) return null;
   const lane = ({ origin, destination, mode }) =>
     `${origin} → ${destination}${mode === "truck" ? "" : ` (${mode})`}`;
+  const crowded = groupBy(trucks, lane).size > 2 * MOST_SERIES;
   const busiest = largest(
     [...groupBy(trucks, "period").values()].map((rows) => total(rows, "trucks")),
   );
@@ -87,7 +90,7 @@ function trucksCard(trucks) {
   return card(
     "Trucks",
     "Departures in each period.",
-    ...stackedBars(leadingSeries(trucks, lane, "trucks"), yaxis),
+    ...stackedBars(leadingSeries(trucks, crowded ? "mode" : lane, "trucks"), yaxis),
   );
 }
 
