@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from math import floor, inf
 from time import monotonic
 
@@ -136,15 +137,20 @@ class _Canvass:
             yield f"{seller} cannot bring any there by period {self.horizon}."
             return
         within = [period for period in periods if period in self.enquiry.periods]
-        changes = [
-            *self._in_another_period(link, [p for p in periods if p not in within]),
-            *self._in_whole_batches(link, within),
-            *self._in_part(link, within),
-        ]
-        if changes:
-            yield from (f"{seller} could deliver {change}." for change in changes)
-        elif seller not in self.sellers.absent:
-            yield f"{seller} has none to deliver."
+        changes = chain(
+            self._in_another_period(link, [p for p in periods if p not in within]),
+            self._in_whole_batches(link, within),
+            self._in_part(link, within),
+        )
+        change = ""
+        try:
+            for change in changes:
+                yield f"{seller} could deliver {change}."
+        except OutOfTimeError:
+            yield f"Time ran out before {seller} had said all that it could deliver instead."
+        else:
+            if not change and seller not in self.sellers.absent:
+                yield f"No quantity or period was found that {seller} could deliver."
 
     def _in_another_period(self, link: LinkKey, periods: Sequence[int]) -> Iterator[str]:
         asked = self.enquiry.periods
@@ -208,16 +214,16 @@ class _Canvass:
 
 
 def _offer(want: Want, filling: Filling) -> Offer:
-    chain, seller = filling.chain, want.link.seller
+    found, seller = filling.chain, want.link.seller
     return Offer(
         seller=seller,
         period=want.period,
         quantity=want.quantity,
-        cost=round(chain.cost, 9) + 0.0,
-        own_cost=round(chain.costs[seller], 9) + 0.0,
+        cost=round(found.cost, 9) + 0.0,
+        own_cost=round(found.costs[seller], 9) + 0.0,
         age=max(market.age for market in filling.sells),
-        proven=chain.proven,
-        deliveries=chain.deliveries,
+        proven=found.proven,
+        deliveries=found.deliveries,
     )
 
 
