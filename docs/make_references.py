@@ -93,7 +93,17 @@ def api_page():
 def describe_function(name, function):
     yield f"### {name}"
     yield f"```text\nchainpact.{name}{signature(function, wrap=80 - len(name))}\n```"
-    yield inspect.getdoc(function) or ""
+    yield from map(as_markdown, (inspect.getdoc(function) or "").split("\n\n"))
+
+
+def as_markdown(paragraph):
+    """A docstring's `Args:` or `Raises:` section as a table, and any other paragraph as it is."""
+    heading, _, body = paragraph.partition("\n")
+    header = {"Args:": ("Argument", "Meaning"), "Raises:": ("Raises", "When")}.get(heading)
+    if header is None:
+        return paragraph
+    entries = (" ".join(entry.split()).partition(": ") for entry in re.split(r"\n {4}(?=\S)", body))
+    return table(header, [(f"`{name}`", sentence(meaning)) for name, _, meaning in entries])
 
 
 def describe_class(name, cls):
