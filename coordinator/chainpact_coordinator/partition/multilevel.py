@@ -38,7 +38,10 @@ def cut(graph: "nx.Graph[str]", count: int, ties: Iterable[Sequence[str]] = ()) 
     if len(bundles) > count > 1:
         number = {vertex: at for at, bundle in enumerate(bundles) for vertex in bundle}
         adjacency: Adjacency = [defaultdict(float) for _ in bundles]
-        edges = ((*sorted((number[a], number[b])), w) for a, b, w in graph.edges(data="weight"))
+        edges = (
+            (min(number[a], number[b]), max(number[a], number[b]), float(edge["weight"]))
+            for a, b, edge in graph.edges(data=True)
+        )
         for first, second, weight in sorted(edges):
             if first != second and weight > 0:
                 adjacency[first][second] += weight

@@ -11,13 +11,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from math import inf
 from pathlib import Path
+from typing import Any
 
 from chainpact_coordinator.session.attendance import Attendance
 from chainpact_coordinator.session.commit import gather_votes
 from chainpact_coordinator.transport.remote import RemotePartners
 from chainpact_proto.deal import Abort, Commit, Prepare, Trade
 from chainpact_proto.errors import InputError, PartnerError
-from chainpact_proto.values import Market
+from chainpact_proto.values import Market, Request
 
 log = logging.getLogger(__name__)
 
@@ -87,7 +88,7 @@ class Journal:
         reachable, untold = set(members), set()
         for entry in (*self._entries(_WITHDRAWN), *self._entries(_ACCEPTED)):
             accepted, nodes = entry.suffix == _ACCEPTED, _nodes_of(entry)
-            decision = Commit(entry.stem) if accepted else Abort(entry.stem)
+            decision: Request[Any] = Commit(entry.stem) if accepted else Abort(entry.stem)
             requests = {node: decision for node in nodes if node in reachable}
             told, lost = Attendance(partners, inf).ask_each(requests)
             reachable -= lost.keys()
