@@ -210,8 +210,10 @@ def test_an_alternative_is_no_idle_setup():
     assert records(result, "alternatives")[0]["gives_up"] == pytest.approx(5)
 
 
-def test_a_plan_that_does_nothing_has_no_alternatives():
-    assert records(best(1, demand=[sell()], alternatives=2), "alternatives") == []
+@pytest.mark.parametrize("demand", [[], [sell()]])
+def test_a_plan_that_does_nothing_has_no_alternatives(demand):
+    result = best(1, sites=[{"site": "shop"}], demand=demand, alternatives=2)
+    assert records(result, "alternatives") == []
 
 
 def test_a_nodes_rules_find_their_variables_under_a_deal_with_no_trade():

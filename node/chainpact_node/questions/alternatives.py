@@ -73,6 +73,8 @@ def find_alternatives(
 
     `start` is the plan's own solution of the model; a large model is searched around it.
     """
+    if not _decisions(plan):
+        return []
     milp = under_deal(model, model.milp, plan)
     columns: dict[Decision, list[int]] = defaultdict(list)
     for family in ("produce", "buy", "ship"):
