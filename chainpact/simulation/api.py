@@ -1,12 +1,14 @@
 """Simulations and studies, as callers see them."""
 
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from itertools import count
 from os import PathLike
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
+from chainpact.launcher import Launcher
 from chainpact.loading import Source, load
 from chainpact.result import Kind, Result, check_out
 from chainpact.simulation.comparing import compare, comparison_summary, comparison_tables
@@ -162,7 +164,8 @@ def _simulate_once(
     effort = Effort.within(
         deadline.left if deadline.moment < float("inf") else None, setting.rounds
     )
-    runs = compare(setting, world, effort, ledger=ledger, on_step=on_step)
+    with closing(Launcher()) as launcher:
+        runs = compare(setting, world, effort, launcher, ledger=ledger, on_step=on_step)
     return comparison_summary(runs), comparison_tables(runs, world)
 
 

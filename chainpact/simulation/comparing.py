@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from chainpact.launcher import Launcher
 from chainpact.simulation.draws import World
 from chainpact.simulation.effort import Effort
 from chainpact.simulation.metrics import SERIES, History, Measures
@@ -39,9 +40,9 @@ def compare(
     setting: Setting,
     world: World,
     effort: Effort,
+    launcher: Launcher,
     *,
     ledger: Path | None = None,
-    processes: int | None = None,
     on_step: Callable[[], None] = lambda: None,
 ) -> list[Run]:
     """A run of each policy. The quick ones go first, and leave their spare time to the others."""
@@ -50,7 +51,7 @@ def compare(
     for done, name in enumerate(waiting):
         share = effort.share(_WORK[name] / sum(_WORK[other] for other in waiting[done:]))
         tables = prepared(setting.tables, setting.frozen if name == FEDERATED else 0)
-        with setting.policy(name, ledger=ledger, processes=processes) as policy:
+        with setting.policy(name, launcher, ledger) as policy:
             rolled = roll(tables, world, policy, setting.horizon, share, on_step)
         books, misses = rolled.settle(as_forecast=not world.is_uncertain)
         runs[name] = Run(name, rolled, books, misses, History(rolled, books))

@@ -52,17 +52,15 @@ class Setting:
         return int(self.tables.settings["periods"])
 
     @contextmanager
-    def policy(
-        self, name: str, *, ledger: Path | None = None, processes: int | None = None
-    ) -> Iterator[Policy]:
-        """A policy that is ready to plan. The federation's nodes run until it is left."""
+    def policy(self, name: str, launcher: Launcher, ledger: Path | None = None) -> Iterator[Policy]:
+        """A policy that is ready to plan. Only the federation starts the launcher's hosts."""
         if name != FEDERATED:
             yield _WITHOUT_FEDERATION[name]
             return
-        with Launcher(processes) as launcher, Ledger(ledger) as book:
-            # Waiting here for the nodes to start spares the first window's share of the time.
-            with launcher.serve(split_tables(self.tables)):
-                pass
+        # Waiting here for the nodes to start spares the first window's share of the time.
+        with launcher.serve(split_tables(self.tables)):
+            pass
+        with Ledger(ledger) as book:
             elapsed = self.tables.settings.get("elapsed_periods", 0)
             yield Federation(launcher, book, self.seed, elapsed)
 

@@ -1,8 +1,10 @@
 """How far ahead planners must look before the first period's decisions stop changing."""
 
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
+from chainpact.launcher import Launcher
 from chainpact.simulation.effort import Effort
 from chainpact.simulation.rolling import by_option, look_ahead, prepared
 from chainpact.simulation.setting import Setting
@@ -16,10 +18,12 @@ from chainpact_proto.errors import OutOfTimeError
 from chainpact_proto.table import Table
 
 
-def first_decisions(setting: Setting, tables: Tables, effort: Effort) -> dict[Action, float]:
+def first_decisions(
+    setting: Setting, tables: Tables, effort: Effort, launcher: Launcher
+) -> dict[Action, float]:
     """What the first policy would start in period 1 of these tables."""
     window = look_ahead(resolve(prepared(tables, setting.frozen)), setting.horizon, effort)
-    with setting.policy(setting.policies[0], processes=1) as policy:
+    with setting.policy(setting.policies[0], launcher) as policy:
         return by_option(policy(window, effort).plan)
 
 
@@ -29,7 +33,8 @@ class Depth:
 
     def run(self, seconds: float | None) -> Any:
         effort = Effort.within(seconds, self.setting.rounds)
-        return stored(first_decisions(self.setting, self.setting.tables, effort))
+        with closing(Launcher(1)) as launcher:
+            return stored(first_decisions(self.setting, self.setting.tables, effort, launcher))
 
 
 def study_depths(

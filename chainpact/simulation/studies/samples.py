@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import pairwise
 from math import sqrt
@@ -10,6 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from chainpact.launcher import Launcher
 from chainpact.simulation.comparing import compare
 from chainpact.simulation.draws import draw_world
 from chainpact.simulation.effort import Effort
@@ -38,10 +40,11 @@ class Sample:
         setting, effort = self.setting, Effort.within(seconds, self.setting.rounds)
         world = draw_world(setting.tables, setting.scenario, setting.seed, self.number)
         hindsight = {}
-        if self.with_hindsight:
-            share = effort.share(1 / (1 + setting.periods * len(setting.policies)))
-            hindsight = first_decisions(setting, world.truth, share)
-        runs = compare(setting, world, effort, processes=1)
+        with closing(Launcher(1)) as launcher:
+            runs_share = 1 - self.with_hindsight / (1 + setting.periods * len(setting.policies))
+            runs = compare(setting, world, effort.share(runs_share), launcher)
+            if self.with_hindsight:
+                hindsight = first_decisions(setting, world.truth, effort, launcher)
         return {
             "measures": [
                 (run.policy, owner, *figures)
