@@ -22,7 +22,7 @@ _LONGEST_PLAIN_SECONDS = 60.0
 def showing_progress(
     measure: str, *, as_json: bool = False
 ) -> Iterator[Callable[["Progress"], None]]:
-    """`measure` is what a deal's figure is: profit, or gain."""
+    """`measure` names the best figure: a whole "deal"'s profit, or its "gain"."""
     began = monotonic()
     if as_json or not sys.stderr.isatty():
         yield _Sparsely(_json_log(measure) if as_json else partial(_print, measure), began)
@@ -76,11 +76,15 @@ class _Sparsely:
 
 
 def _in_words(progress: "Progress", measure: str) -> str:
-    parts = [f"{progress.phase:<12}"]
+    parts = [f"{progress.phase:<10}"]
     if progress.round:
         parts += [f"round {progress.round:,}", f"mismatch {progress.mismatch:.2%}"]
     if progress.best_gain is not None:
-        parts.append(f"best deal's {measure} {progress.best_gain:,.2f}")
+        parts.append(f"best {measure} {_short(progress.best_gain)}")
     if progress.bound is not None:
-        parts.append(f"bound {progress.bound:,.2f}")
+        parts.append(f"bound {_short(progress.bound)}")
     return "  ".join(parts).rstrip()
+
+
+def _short(money: float) -> str:
+    return f"{money:,.0f}" if abs(money) >= 1000 else f"{money:.2f}"

@@ -30,6 +30,6 @@ def _demo(arguments: argparse.Namespace) -> None:
         f"Their tables are in {demo_network()}\n",
         flush=True,
     )
-    with showing_progress("profit") as progress:
+    with showing_progress("deal") as progress:
         result = demo(out, time_limit=arguments.time_limit, progress=progress)
     print_deal(result, out)

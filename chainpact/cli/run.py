@@ -56,7 +56,7 @@ def _weight(text: str) -> tuple[str, float]:
 def _run(arguments: argparse.Namespace) -> None:
     from chainpact.running import run
 
-    with showing_progress("profit") as progress:
+    with showing_progress("deal") as progress:
         result = run(
             arguments.network,
             arguments.out,

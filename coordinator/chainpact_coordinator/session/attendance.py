@@ -24,6 +24,7 @@ class Attendance:
 
     def __init__(self, partners: RemotePartners, end: float) -> None:
         self.standalone: dict[str, Standalone] = {}
+        self.standalone_plans: dict[str, str] = {}
         self.end = end
         self._partners = partners
         self._patience = self._most_patience = partners.patience
@@ -63,7 +64,7 @@ class Attendance:
             replies = partners.ask(requests)
         finally:
             partners.patience, partners.give_up = self._patience, self._watch
-        self._note(replies)
+        self._note(requests, replies)
         return replies
 
     def ask_each(
@@ -81,10 +82,11 @@ class Attendance:
             self._over_since = min(self._over_since, monotonic())
         return self._watch() or monotonic() > self._over_since + _GRACE
 
-    def _note(self, replies: Mapping[str, Any]) -> None:
+    def _note(self, requests: Mapping[str, Any], replies: Mapping[str, Any]) -> None:
         """Keep each node's best plan alone, for a negotiation that cannot return its outcome."""
         for node, reply in replies.items():
             if isinstance(reply, Standalone):
                 known = self.standalone.get(node)
                 if not (known and known.found) or (reply.found and reply.gain >= known.gain):
                     self.standalone[node] = reply
+                    self.standalone_plans[node] = requests[node].plan

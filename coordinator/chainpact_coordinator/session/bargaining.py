@@ -128,6 +128,7 @@ class Bargaining:
             deal=minutes.best,
             standalone={node: found.get(node) for node in descriptions},
             standalone_proven={node: alone[node].proven for node in descriptions},
+            standalone_plans={node: self._attendance.standalone_plans[node] for node in found},
             bound=minutes.latest.bound,
             lead_times=minutes.surveyed,
             rounds=minutes.latest.round,
