@@ -1,5 +1,8 @@
 """Partners in this process, for testing what lies above and below the wire."""
 
+from dataclasses import replace
+from time import monotonic
+
 from chainpact_node.resolve import resolve
 from chainpact_node.trader import Trader
 from chainpact_proto.values import Describe
@@ -14,4 +17,11 @@ class InProcessPartners:
         self.descriptions = self.ask(dict.fromkeys(self.traders, Describe()))
 
     def ask(self, requests):
-        return {node: self.traders[node].answer(request) for node, request in requests.items()}
+        started, replies = monotonic(), {}
+        for node, request in requests.items():
+            if getattr(request, "seconds", 0):  # As on a host, time spent waiting counts.
+                request = replace(
+                    request, seconds=max(request.seconds + started - monotonic(), 1e-3)
+                )
+            replies[node] = self.traders[node].answer(request)
+        return replies

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from chainpact_node.network import LaneKey, Network, Production, SiteItem
+from chainpact_node.fixed_runs import FixedRuns
+from chainpact_node.network import FirmTrade, LaneKey, Network, Production, SiteItem, Stock
 
 # site, item, period, age
 Slot: TypeAlias = tuple[str, str, int, int]
@@ -31,8 +32,8 @@ def slot(network: Network, site: str, item: str, period: int, age: int = 0) -> S
 def given_stock(network: Network) -> dict[Slot, float]:
     """What arrives whatever the plan: stock rows, and partners' firm deliveries."""
     given: dict[Slot, float] = defaultdict(float)
-    incoming = [trade for trade in network.firm_trades if trade.buyer == network.node]
-    for row in (*network.stock, *incoming):
+    rows: list[Stock | FirmTrade] = [t for t in network.firm_trades if t.buyer == network.node]
+    for row in rows + list(network.stock):
         given[slot(network, row.site, row.item, row.period, row.age)] += row.quantity
     return dict(given)
 
@@ -115,6 +116,7 @@ class _Spread:
         self.waiting: list[Slot] = []
         self.exits = _Exits(network)
         self.late = late_arrivals(network)
+        self.fixed_runs = FixedRuns(network)
         self.present: set[tuple[str, str, int]] = set()
         self.missing: dict[tuple[str, str, int], int] = {}
         self.users: dict[SiteItem, list[str]] = defaultdict(list)
@@ -185,7 +187,9 @@ class _Spread:
 
     def _is_shut(self, site: str, item: str, period: int, run: Production) -> bool:
         network = self.network
-        if largest_run(network, site, period, run) <= 0:
+        if largest_run(network, site, period, run) <= 0 or self.fixed_runs.crowd_out(
+            site, item, period
+        ):
             return True
         crew = network.sites[site][period].crew
         return self._vetoed("produce", site, item, period) or any(

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +12,24 @@ from chainpact_coordinator.negotiation.closing import close
 from chainpact_coordinator.negotiation.exchanges import Exchange
 from chainpact_coordinator.negotiation.stages import DIVE_STEP_COST, Window, dive, polish, shape
 from chainpact_coordinator.negotiation.standing import Standing
-from chainpact_coordinator.negotiation.talks import AGREED, NoAnswerError, Setting, Stance, Talks, K
+from chainpact_coordinator.negotiation.talks import AGREED, NoAnswerError, Setting, Stance, Talks
 from chainpact_proto.values import Step
 
 # An attempt this share of its turnover behind the standing deal is not worth polishing.
-HOPELESS = K("HOPE",0.02)
+HOPELESS = 0.02
 REORDERS = 30
+KICK_PROBES = 6
+
+
+class Care(NamedTuple):
+    """How long each stage goes on, time allowing."""
+
+    shaping: int
+    dive_steps: int
+    polishes: int
+
+
+HASTY, BRISK, STEADY, CAREFUL = Care(10, 2, 0), Care(14, 4, 1), Care(40, 4, 1), Care(70, 8, 3)
 
 
 class Attempts:
@@ -25,16 +38,16 @@ class Attempts:
         self.setting, self.standing, self.relaxed = setting, standing, relaxed
         self.latest: Talks | None = None
 
-    def from_relaxed(self, talks: Talks, window: Window, care: float) -> Exchange[None]:
-        """From talks with free choices to a deal. `care` is about 1; more is slower and better."""
+    def from_relaxed(self, talks: Talks, window: Window, care: Care) -> Exchange[None]:
+        """From talks with free choices to a deal."""
         pace = talks.pace
         with suppress(NoAnswerError):
-            yield from shape(talks, pace.afford(round(14 * care), 0.2))
-            steps = pace.afford(round(4 * care) * DIVE_STEP_COST, 0.35) // DIVE_STEP_COST
+            yield from shape(talks, pace.afford(care.shaping, 0.2))
+            steps = pace.afford(care.dive_steps * DIVE_STEP_COST, 0.35) // DIVE_STEP_COST
             yield from dive(talks, max(1, steps))
-            yield from self._conclude(talks, window, polishes=int(care))
+            yield from self._conclude(talks, window, care.polishes)
 
-    def replan(self, nodes: Sequence[str], window: Window) -> Exchange[None]:
+    def replan(self, nodes: Sequence[str], window: Window, care: Care) -> Exchange[None]:
         """Make the choices in a window afresh."""
         random, talks = self.setting.random, self._resumed(nodes)
         periods = talks.book.periods[talks.markets]
@@ -46,18 +59,55 @@ class Attempts:
         if window == Window():
             talks.targets[inside] = self.relaxed.quantities[talks.markets][inside]
         with suppress(NoAnswerError):
-            shake = random.uniform(0, K("SHAKE",0.6))
+            shake = random.uniform(0, 0.6)
             yield from talks.round(Step.RELAX, effort=shake, **window._asdict())
             yield from talks.converge(2)
-            talks.firmness = 2 ** random.uniform(K("F0",-1), K("F1",1))
-            yield from self.from_relaxed(talks, window, care=K("CARE",1))
+            talks.firmness = 2 ** random.uniform(-0.5, 1)
+            yield from self.from_relaxed(talks, window, care)
 
     def nudge(self, nodes: Sequence[str], window: Window) -> Exchange[None]:
         """Let the nodes dare small changes, and see whether their partners can follow."""
         talks = self._resumed(nodes)
         with suppress(NoAnswerError):
-            if (yield from polish(talks, window, 10 ** talks.random.uniform(-1.3, 0))):
+            if (yield from polish(talks, window, 10 ** talks.random.uniform(-0.9, 0))):
                 yield from self._conclude(talks, window, polishes=1)
+
+    def kick(self, nodes: Sequence[str]) -> Exchange[None]:
+        """Let one node make a change or two as if its partners would follow at almost no cost.
+
+        Where a truck is cheap beside its load, the usual penalty forbids ever merging two.
+        """
+        talks = self._resumed(nodes)
+        random = talks.random
+        leader = talks.nodes[random.integers(len(talks.nodes))]
+        talks.firmness = 10 ** random.uniform(-2.5, -1)
+        with suppress(NoAnswerError):
+            request = talks.request(leader, Step.IMPROVE, effort=KICK_PROBES)
+            talks.firmness = 1.0
+            yield from talks.hear({leader: request})
+            if talks.proposals[leader].changed:
+                yield from self._conclude(talks, Window(), polishes=1)
+
+    def solve(self, nodes: Sequence[str]) -> Exchange[None]:
+        """Let small nodes solve their whole MILPs in every round, under a stiffening penalty.
+
+        This sees batches and minimum runs as they are, where a relaxation blurs them.
+        """
+        talks = self._resumed(nodes)
+        talks.pinned[:] = talks.outside
+        if talks.random.random() < 0.5:
+            talks.targets = np.where(
+                talks.outside, talks.targets, self.relaxed.quantities[talks.markets]
+            )
+        talks.valuations = self.relaxed.valuations[talks.markets]
+        talks.firmness = 10 ** talks.random.uniform(-2, 0)
+        with suppress(NoAnswerError):
+            for _ in range(talks.pace.afford(int(talks.random.integers(4, 20)), 0.1)):
+                yield from talks.round(Step.SOLVE)
+                talks.firmness *= 1.15
+                if max(talks.mismatch, talks.drift) < AGREED:
+                    break
+            yield from self._close(talks, exact=True)
 
     def refine(self, nodes: Sequence[str]) -> Exchange[None]:
         """Keep every choice, and agree on the quantities more finely."""
@@ -84,7 +134,9 @@ class Attempts:
         standing = self.standing
         if not np.isfinite(standing.gain_of(nodes)):
             return Talks(self.setting, nodes, self.relaxed)
-        dealt = replace(self.relaxed, valuations=standing.valuations, quantities=standing.quantities)
+        dealt = replace(
+            self.relaxed, valuations=standing.valuations, quantities=standing.quantities
+        )
         talks = self.latest = Talks(self.setting, nodes, dealt)
         talks.start_from = {node: standing.plans[node] for node in nodes}
         talks.pinned |= talks.book.batch_sizes[talks.markets] > 0
@@ -98,7 +150,7 @@ class Attempts:
         pace, talks.firmness = talks.pace, 1.0
         yield from talks.converge(pace.afford(8, 0.3))
         for _ in range(polishes):
-            if self._lead(talks) < -HOPELESS:
+            if self._lead(talks) < -HOPELESS and polishes == 1:
                 return
             if not (yield from polish(talks, window)):
                 break
@@ -111,8 +163,8 @@ class Attempts:
                 break
         yield from self._close(talks)
 
-    def _close(self, talks: Talks) -> Exchange[None]:
+    def _close(self, talks: Talks, *, exact: bool = False) -> Exchange[None]:
         talks.span = talks.firmness = 1.0
         no_deal = not np.isfinite(self.standing.gain_of(talks.nodes))
-        if (yield from close(talks, insist=no_deal)):
+        if (yield from close(talks, insist=no_deal, exact=exact)):
             yield from self.standing.consider(talks)

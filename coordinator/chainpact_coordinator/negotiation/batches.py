@@ -7,7 +7,7 @@ the coordinator chooses these quantities and pins them for both.
 import numpy as np
 
 from chainpact_coordinator.negotiation.exchanges import Exchange
-from chainpact_coordinator.negotiation.talks import Talks, K
+from chainpact_coordinator.negotiation.talks import Talks
 from chainpact_proto.values import Indices, Step, Vector
 
 # A side keeps to a pinned quantity if it is within this share of a batch.
@@ -21,20 +21,31 @@ def pin_batches(talks: Talks) -> Exchange[None]:
     if not waiting.any():
         return
     # Running short tends to cost more than keeping some over.
-    up_from = talks.random.uniform(K("U0",0.15), K("U1",0.55))
+    up_from = talks.random.uniform(0.03, 0.35)
     for period in np.unique(periods[waiting]):
         now = np.flatnonzero(waiting & (periods == period))
         batches = np.floor(talks.targets[now] / sizes[now] + 1 - up_from)
         most = np.floor(talks.book.limits[talks.markets[now]] / sizes[now])
-        talks.targets[now] = np.minimum(batches, most) * sizes[now]
+        rounded = np.minimum(batches, most) * sizes[now]
         talks.pinned[now] = True
+        for at, quantity in zip(now.tolist(), rounded.tolist(), strict=True):
+            _carry(talks, at, quantity)
         yield from talks.round(Step.SPREAD, effort=0.3)
         for _ in range(3):
             if not _give_way(talks, np.flatnonzero(waiting & talks.pinned), sizes):
                 break
             yield from talks.round(Step.SPREAD, effort=0.3)
-        for _ in range(int(K("BR2",2))):
+        for _ in range(2):
             yield from talks.round(Step.SPREAD, effort=0.3)
+
+
+def _carry(talks: Talks, at: int, quantity: float) -> None:
+    """Set a target, and take the difference out of the link's next deliveries."""
+    targets = talks.targets
+    excess, targets[at] = quantity - targets[at], quantity
+    for later in np.flatnonzero((talks.link == talks.link[at]) & ~talks.pinned):
+        taken = min(excess, targets[later])
+        targets[later], excess = targets[later] - taken, excess - taken
 
 
 def _give_way(talks: Talks, pinned: Indices, sizes: Vector) -> bool:
@@ -72,6 +83,6 @@ def reorder(talks: Talks, link: Indices) -> Exchange[bool]:
         return False
     talks.pinned[:] = True
     periods = talks.book.periods[talks.markets[changed]]
-    window = {"first_period": max(0, int(periods.min()) - 3), "last_period": int(periods.max()) + 1}
-    yield from talks.round(Step.IMPROVE, repairs=4, effort=K("RP",40), **window)
+    first, last = max(0, int(periods.min()) - 3), int(periods.max()) + 1
+    yield from talks.round(Step.IMPROVE, repairs=4, effort=40, first_period=first, last_period=last)
     return bool(np.abs(talks.said - targets).max() <= KEPT_WITHIN * size)

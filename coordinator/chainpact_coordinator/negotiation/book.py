@@ -97,7 +97,7 @@ class Book:
         return Side(markets, self.sellers[markets] == node)
 
     def _by_link(self, figures: Sequence[float]) -> Vector:
-        return np.array(figures, float)[self.link]
+        return np.take(np.array(figures, float), self.link)
 
     def _take_scales(self, prospects: Prospects) -> None:
         """First guesses at prices and quantities, so that users need set no scale."""

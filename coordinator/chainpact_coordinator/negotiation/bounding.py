@@ -21,7 +21,7 @@ class Bounding:
 
     def __init__(self) -> None:
         self.bound = inf
-        self._valuations: Vector | None = None
+        self._valuations: Vector = np.empty(0)
 
     def from_relaxation(self, talks: Talks, passes: int) -> Exchange[None]:
         """Bound at the talks' valuations, after `passes` tiers have tempered them."""
@@ -43,9 +43,9 @@ class Bounding:
 
     def sharpen(self, talks: Talks, steps: int, seconds: float) -> Exchange[None]:
         """Bound with whole numbers, and improve the valuations by a proximal bundle method."""
-        if (valuations := self._valuations) is None:
+        if self.bound == inf:
             return
-        pace, step = talks.pace, FIRST_STEP
+        pace, step, valuations = talks.pace, FIRST_STEP, self._valuations
         until = pace.seconds_used + seconds
         net_sales, gains = [], []
         for _ in range(steps):
@@ -56,7 +56,9 @@ class Bounding:
                 return
             answer = np.zeros((len(talks.nodes), len(valuations)))
             for row, (node, at) in enumerate(talks.at.items()):
-                answer[row, at] = np.where(talks.side[node] == SOLD, 1, -1) * replies[node].quantities
+                answer[row, at] = (
+                    np.where(talks.side[node] == SOLD, 1, -1) * replies[node].quantities
+                )
             net_sales.append(answer)
             gains.append([replies[node].gain for node in talks.nodes])
             step *= 1.3 if self.bound < before else 0.8

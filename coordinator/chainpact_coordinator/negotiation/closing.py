@@ -6,6 +6,7 @@ into other markets until some node can absorb it.
 """
 
 from collections import Counter
+from math import inf
 
 import networkx as nx
 import numpy as np
@@ -25,12 +26,13 @@ REFUSALS_BEFORE_REPAIRING, REFUSALS_BEFORE_REPLANNING = 3, 12
 REPAIRS = 20
 
 
-def close(talks: Talks, *, insist: bool) -> Exchange[bool]:
+def close(talks: Talks, *, insist: bool, exact: bool = False) -> Exchange[bool]:
     """If true, `talks.targets` is a deal, and each node's last proposal is its plan for it.
 
-    To `insist` is slow, and for when there is no deal yet.
+    To `insist` is slow, and for when there is no deal yet. If `exact`, every answer is made
+    afresh, which only small nodes can afford.
     """
-    closing = _Closing(talks, insist)
+    closing = _Closing(talks, 0 if exact else REFUSALS_BEFORE_REPLANNING if insist else inf)
     waiting = _buyers_first(talks)
     answers: Counter[str] = Counter()
     while waiting:
@@ -63,8 +65,8 @@ def _buyers_first(talks: Talks) -> list[str]:
 
 
 class _Closing:
-    def __init__(self, talks: Talks, insist: bool) -> None:
-        self.talks, self.insist = talks, insist
+    def __init__(self, talks: Talks, replan_after: float) -> None:
+        self.talks, self.replan_after = talks, replan_after
         self.spoken = talks.pinned.copy()
         scale = np.tile(np.where(talks.outside, PINNED, 1.0), (2, 1))
         self.over, self.under = ASKING_MORE * scale, TAKING_LESS * scale
@@ -89,10 +91,9 @@ class _Closing:
         # Where the other side last offered nothing, it probably has no setup or truck.
         idle = (talks.said[1 - side, at] <= SAME_ABSOLUTE) & ~spoken
         refusals = self.refusals[node]
-        replan = self.insist and refusals >= REFUSALS_BEFORE_REPLANNING
         return talks.request(
             node,
-            Step.SOLVE if replan else Step.COMPLETE,
+            Step.SOLVE if refusals >= self.replan_after else Step.COMPLETE,
             repairs=REPAIRS if refusals >= REFUSALS_BEFORE_REPAIRING else 0,
             over=binding * self.over[side, at] + prices * idle,
             under=binding * self.under[side, at],

@@ -5,24 +5,25 @@ from math import inf
 
 import networkx as nx
 import numpy as np
-import time, os
-from collections import defaultdict
 
-from chainpact_coordinator.negotiation.attempts import Attempts
+from chainpact_coordinator.negotiation.attempts import BRISK, CAREFUL, HASTY, STEADY, Attempts
 from chainpact_coordinator.negotiation.bounding import Bounding
 from chainpact_coordinator.negotiation.exchanges import Exchange, together
 from chainpact_coordinator.negotiation.regions import regions
 from chainpact_coordinator.negotiation.stages import Window, value
 from chainpact_coordinator.negotiation.standing import Standing
-from chainpact_coordinator.negotiation.talks import AGREED, NoAnswerError, Setting, Stance, Talks, K
+from chainpact_coordinator.negotiation.talks import AGREED, NoAnswerError, Setting, Stance, Talks
 from chainpact_proto.values import Step
 
-STATS = defaultdict(lambda: np.zeros(4))
 # A gain below this share of turnover is no progress, and a gap below it is closed.
 NEGLIGIBLE = 5e-5
 # Trade has settled after this many attempts without progress, plus one per fractional choice.
-LEAST_PATIENCE, MOST_PATIENCE = 8, 100
-REGION_SIZES = eval(os.environ.get("SIZES","(4, 6, 8)"))
+LEAST_PATIENCE, MOST_PATIENCE = 12, 100
+# A group is small enough for whole MILPs with so many markets, and fractional choices per node.
+SMALL_MARKETS, SMALL_CHOICES = 150, 15
+REGION_SIZES = (4, 6, 8)
+# The shares of the horizon that an attempt makes afresh. Small ones succeed more often.
+WINDOWS = (0.25, 0.25, 0.35, 0.35, 0.5, 1.0)
 # Plain rounds that a careful attempt, and one bound with whole numbers, take.
 CAREFUL_COST, WHOLE_BOUND_COST = 250, 100
 SHORTEST_ATTEMPT = 15
@@ -40,7 +41,7 @@ class Search:
         self.bounding = Bounding()
         self.phase = "valuations"
         self.talks = Talks(setting, nodes, relaxed)
-        self.settled = False
+        self.settled = self._small = False
         self._patience = LEAST_PATIENCE
 
     @property
@@ -56,9 +57,14 @@ class Search:
             yield from value(talks, 0 if self.warm else pace.afford(16, 0.25))
             talks.write_to(self.relaxed)
             self._patience = min(LEAST_PATIENCE + talks.undecided, MOST_PATIENCE)
+            self._small = len(talks.markets) <= SMALL_MARKETS and all(
+                proposal.undecided <= SMALL_CHOICES for proposal in talks.proposals.values()
+            )
             if not np.isfinite(self.standing.gain_of(self.nodes)):
                 self.phase = "first deal"
-                yield from self.attempts.from_relaxed(talks, Window(), 1.0 if self.warm else 0.6)
+                yield from self.attempts.from_relaxed(
+                    talks, Window(), BRISK if self.warm else HASTY
+                )
 
     def first_bound(self) -> Exchange[None]:
         self.phase, passes = "bound", self.setting.pace.afford(4, 0.1)
@@ -70,7 +76,7 @@ class Search:
             with suppress(NoAnswerError):
                 talks = yield from self._relax(30, span=1.0)
                 self.phase = "improving"
-                yield from self.attempts.from_relaxed(talks, Window(), care=2)
+                yield from self.attempts.from_relaxed(talks, Window(), CAREFUL)
         sharpened, idle = self.warm, 0
         patience = self._patience // 4 if self.warm else self._patience
         while idle < patience and not self._proven():
@@ -80,10 +86,7 @@ class Search:
                 sharpened = True
                 yield from self._sharpen_bound()
             self.phase, before = "improving", self.standing.gain_of(self.nodes)
-            t0=time.process_time()
             yield from together(self._next_attempts(idle))
-            got = self.standing.gain_of(self.nodes) - before
-            STATS[self.kind] += [1, got > 0, got if np.isfinite(got) else 0, time.process_time() - t0]
             enough = before + NEGLIGIBLE * self.talks.turnover
             idle = 0 if self.standing.gain_of(self.nodes) > enough else idle + 1
         self.settled = True
@@ -97,25 +100,25 @@ class Search:
     def _next_attempts(self, idle: int) -> list[Exchange[None]]:
         book, pace, random = self.setting.book, self.setting.pace, self.setting.random
         attempts = self.attempts
-        self.kind=("first",0)
+        if self._small and idle in (1, 5, 9):
+            return [attempts.solve(self.nodes)]
         if not np.isfinite(self.standing.gain_of(self.nodes)):
-            return [attempts.replan(self.nodes, Window())]
+            return [attempts.replan(self.nodes, Window(), STEADY)]
         if idle % 16 == 3 or pace.rounds_left < 80:
-            self.kind=("refine",0)
             return [attempts.refine(self.nodes)]
         pairs = [pair for pair in book.batch_pairs if pair[0] in self.talks.at]
-        if pairs and random.random() < K("RE",0.4):
-            self.kind=("reorder",0)
+        if pairs and random.random() < 0.3:
             graph = nx.DiGraph(pairs)
             return [attempts.reorder(*pair) for pair in regions(graph, list(graph), 2, random)]
         size = int(random.choice(REGION_SIZES))
         parts = regions(book.graph, self.nodes, size, random)
-        if random.random() < K("NUDGE",0.25) or pace.rounds_left < CAREFUL_COST / 2:
-            self.kind=("nudge",min(size,len(self.nodes)))
+        if random.random() < (0.3 if self._small else 0.1):
+            return [attempts.kick(part) for part in parts]
+        if random.random() < 0.2 or pace.rounds_left < CAREFUL_COST / 2:
             return [attempts.nudge(part, self._window(1.0)) for part in parts]
-        share = float(random.choice(eval(os.environ.get("WIN","[0.25, 0.25, 0.35, 0.5, 1.0]"))))
-        self.kind=(f"replan{share}/",min(size,len(self.nodes)))
-        return [attempts.replan(part, self._window(share)) for part in parts]
+        share = float(random.choice(WINDOWS))
+        care = STEADY if random.random() < share else BRISK
+        return [attempts.replan(part, self._window(share), care) for part in parts]
 
     def _window(self, share: float) -> Window:
         horizon = self.setting.book.horizon

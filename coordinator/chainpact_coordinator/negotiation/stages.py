@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from chainpact_coordinator.negotiation.batches import pin_batches
 from chainpact_coordinator.negotiation.exchanges import Exchange
-from chainpact_coordinator.negotiation.talks import Talks, K
+from chainpact_coordinator.negotiation.talks import Talks
 from chainpact_proto.values import Step
 
 # The most changes that a node tries in one polish.
@@ -34,7 +34,7 @@ def shape(talks: Talks, rounds: int) -> Exchange[None]:
     for _ in range(rounds):
         if not talks.undecided:
             return
-        yield from talks.round(Step.SPREAD, effort=min(0.7, K("SP",6) / rounds))
+        yield from talks.round(Step.SPREAD, effort=min(0.7, max(0.27, 6 / rounds)))
 
 
 def dive(talks: Talks, steps: int) -> Exchange[None]:

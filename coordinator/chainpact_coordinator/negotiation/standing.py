@@ -16,7 +16,7 @@ from chainpact_coordinator.negotiation.talks import Talks
 from chainpact_proto.values import Keep, Standalone
 
 # Anything smaller is the solver's noise.
-NO_TRADE = 1e-9
+NO_TRADE = 5e-7
 
 
 class Standing:
@@ -65,7 +65,9 @@ class Standing:
         quantities = self.book.vector(deal.quantities, self.quantities)
         for group in self.book.groups:
             markets = self.book.markets_of(group)
-            if quantities[markets].any() and all(n in deal.plans and n not in cut_off for n in group):
+            if quantities[markets].any() and all(
+                n in deal.plans and n not in cut_off for n in group
+            ):
                 self.quantities[markets] = quantities[markets]
                 self.gains |= {node: deal.gains[node] for node in group}
                 self.plans |= {node: deal.plans[node] for node in group}
@@ -74,7 +76,7 @@ class Standing:
     def consider(self, talks: Talks) -> Exchange[None]:
         """Adopt closed talks if they gain more than the same nodes do now."""
         gains = {node: talks.proposals[node].gain for node in talks.nodes}
-        if sum(gains.values()) <= self.gain_of(talks.nodes) + NO_TRADE * talks.turnover:
+        if sum(gains.values()) <= self.gain_of(talks.nodes) + 1e-9 * talks.turnover:
             return
         name = self.new_name()
         yield {node: Keep(name, self._spare_plans(node, name)) for node in talks.nodes}
@@ -100,11 +102,18 @@ class Standing:
                 trading |= partners
             elif self.gain_alone(nodes) == -inf:
                 return None
-        self._previous, self.best = self.best, Deal(
-            {markets[at]: float(self.quantities[at]) for at in traded if markets[at].seller in trading},
-            dict(zip(markets, self.valuations.tolist(), strict=True)),
-            {n: self.gains[n] if n in trading else self.alone[n].gain for n in self.book.nodes},
-            {n: (self.plans if n in trading else self.alone_plans)[n] for n in self.book.nodes},
+        self._previous, self.best = (
+            self.best,
+            Deal(
+                {
+                    markets[at]: float(self.quantities[at])
+                    for at in traded
+                    if markets[at].seller in trading
+                },
+                dict(zip(markets, self.valuations.tolist(), strict=True)),
+                {n: self.gains[n] if n in trading else self.alone[n].gain for n in self.book.nodes},
+                {n: (self.plans if n in trading else self.alone_plans)[n] for n in self.book.nodes},
+            ),
         )
         return self.best
 

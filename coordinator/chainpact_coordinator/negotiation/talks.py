@@ -15,11 +15,8 @@ from chainpact_coordinator.negotiation.exchanges import Exchange
 from chainpact_coordinator.negotiation.pace import Pace
 from chainpact_proto.values import Proposal, Propose, Request, Step, Vector
 
-import os
-def K(name, default): return float(os.environ.get(name, default))
-
 # Missing the target by one lot changes the marginal price by this share of the usual price.
-STIFFNESS = K("RHO", 0.6)
+STIFFNESS = 0.6
 # Leaving a pinned quantity costs this many times the usual price.
 PINNED = 50.0
 # Mismatch and drift below which the two sides count as agreed.
@@ -74,7 +71,8 @@ class Talks:
         self.span = 1.0
         self.mismatch = self.drift = 0.0
         self._boost = np.ones(len(self.markets))
-        self._last_excess = self._last_move = np.zeros(len(self.markets))
+        # Running means of excess and move, and of their sizes.
+        self._trend = np.zeros((4, len(self.markets)))
 
     @property
     def undecided(self) -> int:
@@ -167,12 +165,12 @@ class Talks:
 
     def _adapt_stiffness(self, excess: Vector, move: Vector) -> None:
         """Stiffen a market whose sides stay apart; soften one whose target keeps sliding."""
-
-        def persists(now: Vector, before: Vector) -> Any:
-            return (now * before > 0.7 * before**2) & (np.abs(now) > 1e-5 * self.lots)
-
-        stuck = persists(excess, self._last_excess) & (np.abs(excess) > 4 * np.abs(move))
-        sliding = persists(move, self._last_move) & (np.abs(move) > np.abs(excess))
-        boost = np.where(sliding, self._boost / 1.1, self._boost**0.9)
-        self._boost = np.clip(np.where(stuck, self._boost * 1.4, boost), 0.2, 30)
-        self._last_excess, self._last_move = excess, move
+        self._trend += 0.3 * (np.stack([excess, move, abs(excess), abs(move)]) - self._trend)
+        (apart, slide), (any_excess, any_move) = np.abs(self._trend[:2]), self._trend[2:]
+        noise = 1e-5 * self.lots
+        stuck = (apart > np.maximum(0.8 * any_excess, 2.2 * slide) + noise) & (
+            excess * self._trend[0] >= 0
+        )
+        sliding = slide > np.maximum(0.8 * any_move, apart) + noise
+        boost = np.where(sliding, self._boost / 1.2, self._boost**0.9)
+        self._boost = np.clip(np.where(stuck, self._boost * 1.3, boost), 0.4, 30)

@@ -19,8 +19,8 @@ from chainpact_node.reach import reach
 from chainpact_node.solving.milp import Milp
 from chainpact_proto.values import Vector
 
-# Anything smaller is the solver's noise.
-NEGLIGIBLE = 1e-9
+# Anything smaller is within the solver's tolerance, and may have no setup or truck behind it.
+NEGLIGIBLE = 5e-7
 # In an elastic model, a unit short costs this many times the largest sum of money in the model.
 SHORTFALL_PRICE = 1e3
 

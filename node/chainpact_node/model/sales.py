@@ -33,7 +33,8 @@ def add_sales(draft: Draft) -> None:
         draft.earn(-rows[key[:3]].shortage_cost, left)
 
     new = _new_demand(network, rows)
-    balance, cohorts, firm = {}, {}, {}
+    balance, firm = {}, {}
+    cohorts: dict[Key, Condition] = {}
     for key, row in rows.items():
         sold = [(1.0, sell[key])] if key in sell else []
         waits = [(*key, waited) for waited in _waits(row)]

@@ -148,6 +148,6 @@ def _require_a_truck(draft: Draft, loads: Loads) -> None:
             if most < truckload:
                 key = (*trip[:3], item, trip[3])
                 conditions[key] = Condition([*((1.0, s) for s in sent), (-most, fleet)], high=0)
-                useful = ceilings.useful(*arrival) + lane.batch_size
+                useful = ceilings.useful(*arrival) + ceilings.surplus(item) + lane.batch_size
                 draft.switches.append(Switch("truck_needed", key, fleet, useful))
     draft.constraints("truck_needed", conditions)

@@ -1,21 +1,16 @@
 """A relaxation's whole-number choices: its setups, orders, trucks and batches bought."""
 
-import os
-
 import numpy as np
 from numpy.typing import NDArray
 
 from chainpact_node.solving.highs import Relaxation
 from chainpact_proto.values import Indices, Vector
 
-
-def K(name, default):
-    return float(os.environ.get(name, default))
-
-
 WHOLE_WITHIN = 1e-6
 # A fraction is charged at most this many times its share of the fixed cost.
-MOST_SURCHARGE = K("WMAX", 1000.0)
+MOST_SURCHARGE = 50.0
+# Prices wander by about this share a round, which breaks ties between like periods.
+WANDER = 0.04
 
 
 class Choices:
@@ -65,7 +60,7 @@ class Choices:
         full = np.ones(len(values))
         full[used] = np.ceil(values[used] - WHOLE_WITHIN) / values[used]
         closer = self.surcharges ** (1 - share) * np.minimum(full, MOST_SURCHARGE) ** share
-        noise = np.exp(K("NOISE", 0.05) * random.normal(size=len(values)))
+        noise = np.exp(WANDER * random.normal(size=len(values)))
         self.charge(np.where(used, closer, self.surcharges) * noise)
 
     def charge(self, surcharges: Vector | float) -> None:

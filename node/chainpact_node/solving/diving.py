@@ -5,7 +5,7 @@ from time import monotonic
 
 import numpy as np
 
-from chainpact_node.solving.choices import Choices, K
+from chainpact_node.solving.choices import Choices
 from chainpact_proto.values import Indices, Vector
 
 # Trying both sides of a choice takes two or three solves, so a longer queue is rounded in bulk.
@@ -24,7 +24,7 @@ def decide(
         return False
     solution = relaxation.values()
     quota = inf if share >= 1 else ceil(share * len(choices.fractional(solution)))
-    branchings = int(K("BR", MOST_BRANCHINGS))
+    branchings = MOST_BRANCHINGS
     while len(undecided := choices.fractional(solution)) and quota > 0:
         values = solution[choices.columns[undecided]]
         urgency = (values % 1) * choices.stakes[undecided] * random.uniform(0.5, 1.5, len(values))

@@ -175,7 +175,8 @@ class Relaxation:
         return np.array(self._highs.getSolution().col_value)
 
     def column_duals(self) -> Vector:
-        return -self.milp.money_unit * np.array(self._highs.getSolution().col_dual)
+        duals: Vector = np.array(self._highs.getSolution().col_dual)
+        return -self.milp.money_unit * duals
 
     def duals(self) -> tuple[Vector, Vector]:
         """What one more of each column, and one more of each row's limit, would earn."""

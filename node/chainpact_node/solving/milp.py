@@ -106,7 +106,8 @@ class Milp:
         )
         spare = np.full(len(self.integers), np.inf)
         np.minimum.at(spare, self._integer_of_entry, (slack + TOLERANCE) / np.abs(factors))
-        return np.maximum(solution[self.integers] - np.maximum(spare, 0), self.lower[self.integers])
+        least: Vector = solution[self.integers] - np.maximum(spare, 0)
+        return least.clip(min=self.lower[self.integers])
 
     def tidied(self, solution: Vector) -> Vector:
         """Without the setups, orders and trucks that carry nothing."""

@@ -1,7 +1,10 @@
 """Answering a round's valuations and targets with quantities."""
 
+from dataclasses import replace
+from functools import cached_property
 from math import inf
 from time import monotonic
+from typing import Any
 
 import numpy as np
 
@@ -42,14 +45,13 @@ class Bargainer:
         if terms.step == Step.COMPLETE:
             return self._complete(terms, deadline)
         if terms.step == Step.SOLVE or not self._prepare(terms, deadline):
-            return self._solve(terms, deadline)
+            return self._solve(deadline)
         if self.relaxation.solve(deadline - monotonic()) is None:
             return None
         self._last = self.relaxation.values()
         return self.penalty.folded(self._last)
 
     def _load(self, tight: bool) -> None:
-        self._tight = tight
         milp = self.milp.tightened() if tight else self.milp
         self.penalty = Penalty(milp, self._trades, self._signs)
         self.relaxation = Relaxation(self.penalty.milp)
@@ -83,32 +85,36 @@ class Bargainer:
 
     def _complete(self, terms: Propose, deadline: float) -> Vector | None:
         if self.choices.free.any():
-            return self._solve(terms, deadline)
+            return self._solve(deadline)
         if terms.repairs:
             self._search.improve(self._search.most_promising(), terms.repairs, deadline)
-        if self.relaxation.solve(deadline - monotonic()) is None:
-            return None
-        values: Vector | None = self.relaxation.values()
-        if self.milp.batches.any():
+        values = None
+        if self.relaxation.solve(deadline - monotonic()) is not None:
+            values = self.relaxation.values()
+        if values is not None and self.milp.batches.any():
             values = _branch_and_bound(self.relaxation.current(), None, deadline)
-        return self._solve(terms, deadline) if values is None else self._plan(values)
+        return self._solve(deadline) if values is None else self._plan(values)
 
-    def _solve(self, terms: Propose, deadline: float) -> Vector | None:
+    def _solve(self, deadline: float) -> Vector | None:
         choices, relaxation = self.choices, self.relaxation
+        if monotonic() > deadline:
+            return None
         held = not choices.free.any() and relaxation.solve() is not None
         start = relaxation.values() if held and not self.milp.batches.any() else None
         choices.charge(1.0)
         choices.release()
-        values = _branch_and_bound(relaxation.current(), start, deadline)
-        if values is None and self._tight and monotonic() < deadline:
-            self._load(tight=False)
-            self.penalty.apply(self.relaxation, terms)
-            return self._solve(terms, deadline)
+        exact = replace(relaxation.current(), matrix=self._exact_matrix)
+        values = _branch_and_bound(exact, start, deadline)
         if values is None:
             return None
         solution = self._plan(values)
         self.take_up(solution)
         return solution
+
+    @cached_property
+    def _exact_matrix(self) -> Any:
+        """With the big-Ms as modelled, which the tightened ones may fall short of."""
+        return Penalty(self.milp, self._trades, self._signs).milp.matrix
 
     def _plan(self, values: Vector) -> Vector:
         return self.milp.tidied(self.penalty.folded(values))

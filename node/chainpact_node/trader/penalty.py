@@ -12,10 +12,10 @@ from chainpact_node.solving.milp import Milp
 from chainpact_proto.values import Indices, Propose, Vector
 
 # Where the pieces end on either side of the target, in spans. The outermost goes on to the limit.
-_ENDS = np.array([0.02, 0.15, 0.6, 2.0, 10.0])
-_EDGES = np.concatenate([-_ENDS[::-1], [0.0], _ENDS])
-_MIDDLES = (_EDGES[:-1] + _EDGES[1:]) / 2
-PIECES = len(_MIDDLES)
+_FINE = (0.015, 0.08, 0.25, 0.55, 1.1, 2.0, 3.5, 8.0)
+# With many markets the pieces are most of the LP, and more rounds pay better than finer ones.
+_COARSE = (0.015, 0.1, 0.4, 1.2, 5.0)
+_MANY_MARKETS = 300
 
 
 class Penalty:
@@ -24,24 +24,27 @@ class Penalty:
         self._trades, self._signs = trades, signs
         self._limits = milp.upper[trades]
         self._width = len(milp.gains)
-        copies = np.repeat(trades, PIECES - 1)
-        added = self._width + np.arange(len(copies)).reshape(len(trades), PIECES - 1)
+        ends = np.array(_COARSE if len(trades) > _MANY_MARKETS else _FINE)
+        self._edges = np.concatenate([-ends[::-1], [0.0], ends])
+        self._middles = (self._edges[:-1] + self._edges[1:]) / 2
+        copies = np.repeat(trades, len(self._middles) - 1)
+        added = self._width + np.arange(len(copies)).reshape(len(trades), len(self._middles) - 1)
         self._pieces = np.column_stack([trades, added])
         self._floor = np.zeros(self._pieces.size)
         self._own_gains = milp.gains[trades]
         self.milp = milp.select(np.concatenate([np.arange(self._width), copies]))
 
     def apply(self, relaxation: Relaxation, terms: Propose) -> None:
-        edges = terms.targets[:, None] + terms.spans[:, None] * _EDGES
+        edges = terms.targets[:, None] + terms.spans[:, None] * self._edges
         edges = np.clip(edges, 0, self._limits[:, None])
         edges[:, 0], edges[:, -1] = 0, self._limits
-        gains = (self._own_gains + self._signs * terms.valuations)[:, None] - (
-            terms.stiffness * terms.spans
-        )[:, None] * _MIDDLES
+        at_target = self._own_gains + self._signs * terms.valuations
+        gains = at_target[:, None] - np.outer(terms.stiffness * terms.spans, self._middles)
+        half = len(self._middles) // 2
         if len(terms.over):
-            gains[:, PIECES // 2 :] -= terms.over[:, None]
+            gains[:, half:] -= terms.over[:, None]
         if len(terms.under):
-            gains[:, : PIECES // 2] += terms.under[:, None]
+            gains[:, :half] += terms.under[:, None]
         relaxation.set_bounds(self._pieces.ravel(), self._floor, np.diff(edges).ravel())
         relaxation.set_gains(self._pieces.ravel(), gains.ravel())
 
