@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from chainpact.advancing import advance
     from chainpact.checking import check
+    from chainpact.conforming import conform
     from chainpact.coordinating import coordinate, deliver
     from chainpact.federation_folder import split
     from chainpact.loading import load
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from chainpact.result import Result
     from chainpact.run_status import status
     from chainpact.running import demo, run
+    from chainpact.serving import approve, offered_deal, rehearse, serve
     from chainpact.simulation.api import simulate, study_horizon
     from chainpact.starter import init
     from chainpact_proto.errors import (
@@ -36,17 +38,22 @@ __all__ = [
     "PartnerError",
     "Result",
     "advance",
+    "approve",
     "check",
+    "conform",
     "coordinate",
     "deliver",
     "demo",
     "export",
     "init",
     "load",
+    "offered_deal",
     "plan",
     "pyomo_model",
     "quote",
+    "rehearse",
     "run",
+    "serve",
     "simulate",
     "split",
     "status",
@@ -56,6 +63,7 @@ __all__ = [
 _MODULES = {
     "chainpact.advancing": ("advance",),
     "chainpact.checking": ("check",),
+    "chainpact.conforming": ("conform",),
     "chainpact.coordinating": ("coordinate", "deliver"),
     "chainpact.federation_folder": ("split",),
     "chainpact.loading": ("load",),
@@ -64,6 +72,7 @@ _MODULES = {
     "chainpact.result": ("Result",),
     "chainpact.run_status": ("status",),
     "chainpact.running": ("demo", "run"),
+    "chainpact.serving": ("approve", "offered_deal", "rehearse", "serve"),
     "chainpact.simulation.api": ("simulate", "study_horizon"),
     "chainpact.starter": ("init",),
     "chainpact_proto.errors": tuple(name for name in __all__ if name.endswith("Error")),
