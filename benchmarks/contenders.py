@@ -1,0 +1,102 @@
+"""The ways of planning that the benchmark compares, each run as a whole process and audited."""
+
+import csv
+import json
+import subprocess
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+from time import monotonic
+
+import psutil
+
+REFERENCE = Path(__file__).parents[2] / "shared" / "tools" / "reference.py"
+CONTENDERS = ("no trade", "orders upstream", "federation", "plan", "baseline")
+_ONE_SHOT = (
+    "import sys, chainpact\n"
+    "from chainpact.simulation.baselines import {0}\n"
+    "try: {0}(sys.argv[1], time_limit=float(sys.argv[3])).write(sys.argv[2])\n"
+    "except chainpact.ChainpactError as error: sys.exit(error.exit_code)"
+)
+
+
+@dataclass
+class Measurement:
+    network: str
+    contender: str
+    time_limit: float
+    exit_code: int
+    seconds: float
+    megabytes: float
+    summary: dict = field(default_factory=dict)
+    audit: str = "no plan"
+    # (seconds, profit) of each better deal
+    course: list[tuple[float, float]] = field(default_factory=list)
+
+
+def measure(
+    network: Path, contender: str, out: Path, seconds: float, options: list[str]
+) -> Measurement:
+    started = monotonic()
+    exit_code, megabytes = _run(_command(network, contender, out, seconds, options))
+    found = Measurement(
+        network.name, contender, seconds, exit_code, monotonic() - started, megabytes
+    )
+    if exit_code == 0:
+        found.summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
+        found.course = _course(out / "rounds.csv")
+        found.audit = _audit(network, out)
+    return found
+
+
+def _command(network: Path, contender: str, out: Path, seconds: float, options: list[str]) -> list:
+    limits = [network, "--out", out, "--time-limit", str(seconds)]
+    arguments = {
+        "no trade": ["-c", _ONE_SHOT.format("plan_standalone"), network, out, str(seconds)],
+        "orders upstream": [
+            "-c",
+            _ONE_SHOT.format("plan_orders_upstream"),
+            network,
+            out,
+            str(seconds),
+        ],
+        "federation": ["-m", "chainpact", "run", *limits, *options],
+        "plan": ["-m", "chainpact", "plan", *limits],
+        "baseline": [REFERENCE, "solve", *limits, "--threads", "1"],
+    }
+    return [sys.executable, *arguments[contender]]
+
+
+def _run(command: list) -> tuple[int, float]:
+    """The exit code, and the most memory that the process and its children held together."""
+    process, most = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL), 0
+    while True:
+        try:
+            return process.wait(0.5), most / 1e6
+        except psutil.TimeoutExpired:
+            most = max(most, _memory(process))
+
+
+def _memory(process: psutil.Process) -> int:
+    try:
+        return sum(p.memory_info().rss for p in (process, *process.children(recursive=True)))
+    except psutil.NoSuchProcess:
+        return 0
+
+
+def _audit(network: Path, out: Path) -> str:
+    if not REFERENCE.exists():
+        return "not audited"
+    audit = subprocess.run([sys.executable, REFERENCE, "audit", network, out], capture_output=True)
+    return "accepted" if audit.returncode == 0 else f"REJECTED: {audit.stdout.decode().strip()}"
+
+
+def _course(rounds: Path) -> list[tuple[float, float]]:
+    if not rounds.exists():
+        return []
+    course: list[tuple[float, float]] = []
+    with rounds.open(encoding="utf-8", newline="") as lines:
+        for row in csv.DictReader(lines):
+            if row["best_profit"] and (not course or float(row["best_profit"]) > course[-1][1]):
+                course.append((float(row["seconds"]), float(row["best_profit"])))
+    return course
