@@ -7,6 +7,7 @@ import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 from time import monotonic
+from typing import BinaryIO
 
 import psutil
 
@@ -38,7 +39,9 @@ def measure(
     network: Path, contender: str, out: Path, seconds: float, options: list[str]
 ) -> Measurement:
     started = monotonic()
-    exit_code, megabytes = _run(_command(network, contender, out, seconds, options))
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with out.with_suffix(".log").open("wb") as log:
+        exit_code, megabytes = _run(_command(network, contender, out, seconds, options), log)
     found = Measurement(
         network.name, contender, seconds, exit_code, monotonic() - started, megabytes
     )
@@ -67,9 +70,9 @@ def _command(network: Path, contender: str, out: Path, seconds: float, options: 
     return [sys.executable, *arguments[contender]]
 
 
-def _run(command: list) -> tuple[int, float]:
+def _run(command: list, log: BinaryIO) -> tuple[int, float]:
     """The exit code, and the most memory that the process and its children held together."""
-    process, most = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL), 0
+    process, most = psutil.Popen(command, stdout=log, stderr=log), 0
     while True:
         try:
             return process.wait(0.5), most / 1e6

@@ -10,7 +10,14 @@ import numpy as np
 from chainpact_coordinator.negotiation.batches import reorder
 from chainpact_coordinator.negotiation.closing import close
 from chainpact_coordinator.negotiation.exchanges import Exchange
-from chainpact_coordinator.negotiation.stages import DIVE_STEP_COST, Window, dive, polish, shape
+from chainpact_coordinator.negotiation.stages import (
+    DIVE_STEP_COST,
+    POLISH_COST,
+    Window,
+    dive,
+    polish,
+    shape,
+)
 from chainpact_coordinator.negotiation.standing import Standing
 from chainpact_coordinator.negotiation.talks import AGREED, NoAnswerError, Setting, Stance, Talks
 from chainpact_proto.values import Step
@@ -29,7 +36,9 @@ class Care(NamedTuple):
     polishes: int
 
 
-HASTY, BRISK, STEADY, CAREFUL = Care(10, 2, 0), Care(14, 4, 1), Care(40, 4, 1), Care(70, 8, 3)
+HASTY, BRISK, STEADY, CAREFUL = Care(10, 2, 0), Care(16, 3, 2), Care(50, 5, 3), Care(90, 8, 5)
+# Lots take better shape under a firmer penalty than suits the valuations.
+SHAPING_FIRMNESS = 1.7
 
 
 class Attempts:
@@ -41,8 +50,9 @@ class Attempts:
     def from_relaxed(self, talks: Talks, window: Window, care: Care) -> Exchange[None]:
         """From talks with free choices to a deal."""
         pace = talks.pace
+        talks.firmness *= SHAPING_FIRMNESS
         with suppress(NoAnswerError):
-            yield from shape(talks, pace.afford(care.shaping, 0.2))
+            yield from shape(talks, pace.afford(care.shaping, 0.25))
             steps = pace.afford(care.dive_steps * DIVE_STEP_COST, 0.35) // DIVE_STEP_COST
             yield from dive(talks, max(1, steps))
             yield from self._conclude(talks, window, care.polishes)
@@ -62,14 +72,14 @@ class Attempts:
             shake = random.uniform(0, 0.6)
             yield from talks.round(Step.RELAX, effort=shake, **window._asdict())
             yield from talks.converge(2)
-            talks.firmness = 2 ** random.uniform(-0.5, 1)
+            talks.firmness = 2 ** random.uniform(-0.8, 0.4)
             yield from self.from_relaxed(talks, window, care)
 
     def nudge(self, nodes: Sequence[str], window: Window) -> Exchange[None]:
         """Let the nodes dare small changes, and see whether their partners can follow."""
         talks = self._resumed(nodes)
         with suppress(NoAnswerError):
-            if (yield from polish(talks, window, 10 ** talks.random.uniform(-0.9, 0))):
+            if (yield from polish(talks, window, 10 ** talks.random.uniform(-0.6, 0.1))):
                 yield from self._conclude(talks, window, polishes=1)
 
     def kick(self, nodes: Sequence[str]) -> Exchange[None]:
@@ -149,10 +159,13 @@ class Attempts:
     def _conclude(self, talks: Talks, window: Window, polishes: int) -> Exchange[None]:
         pace, talks.firmness = talks.pace, 1.0
         yield from talks.converge(pace.afford(8, 0.3))
-        for _ in range(polishes):
-            if self._lead(talks) < -HOPELESS and polishes == 1:
+        for done in range(polishes):
+            if self._lead(talks) < -HOPELESS / 2**done:
                 return
-            if not (yield from polish(talks, window)):
+            if done and pace.rounds_left < 2 * POLISH_COST:
+                break
+            # The last polishes must not undo what partners have come to rely on.
+            if not (yield from polish(talks, window, firmness=1.0 if done < 3 else 1.5)):
                 break
             yield from talks.converge(pace.afford(9, 0.3))
         for _ in range(4 if polishes else 1):

@@ -55,6 +55,10 @@ class Book:
             for group in nx.weakly_connected_components(self.graph)
         ]
 
+        # Sellers that compete for one item at one site share a destination.
+        places: dict[tuple[str, ...], int] = {}
+        numbers = [places.setdefault(key[1:], len(places)) for key in self.links]
+        self.destination = self._by_link(numbers).astype(np.int64)
         sizes = {LinkKey.of(t): t.batch_size for told in descriptions.values() for t in told.links}
         self.batch_sizes = self._by_link([sizes[key] for key in self.links])
         batched = np.unique(self.link[self.batch_sizes > 0])

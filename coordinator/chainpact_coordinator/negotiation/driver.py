@@ -21,7 +21,7 @@ from chainpact_proto.values import Description, Propose, Request, StandAlone, St
 
 # The share of the time in which nodes search for their best plans alone, while others wait to
 # trade; and the share they may add once trade has settled.
-STANDALONE_SHARE, SETTLED_STANDALONE_SHARE = 0.08, 0.25
+STANDALONE_SHARE, SETTLED_STANDALONE_SHARE = 0.05, 0.25
 # Branch-and-bound nodes for that search, where no clock ends it.
 UNTIMED_EFFORT, TIMED_EFFORT = 500, 1e9
 REPORTING_SHARE = 0.03
@@ -78,15 +78,15 @@ class _Negotiation:
         self._report("standing alone")
         self._open()
         status = self._drive(self._steps())
+        unfinished = [node for node in self.loners if not standing.alone[node].proven]
+        if status == "settled" and (unfinished or not all(s.settled for s in self.searches)):
+            status = "time limit" if pace.timed and not pace.short_of_rounds else "round limit"
         self._report(status, last=True)
         if standing.best is None:
             self._refuse_if_hopeless(self.loners)
             raise OutOfTimeError(
                 f"the search ended ({status}) with no deal that gives every owner a plan"
             )
-        unfinished = [node for node in self.loners if not standing.alone[node].proven]
-        if status == "settled" and (unfinished or not all(s.settled for s in self.searches)):
-            status = "time limit" if pace.timed and not pace.short_of_rounds else "round limit"
         return Outcome(
             status=status,
             deal=standing.best,

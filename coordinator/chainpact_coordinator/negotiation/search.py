@@ -142,7 +142,7 @@ class Search:
         talks.span = 1.0
         talks.write_to(self.relaxed)
         self.phase = "bound"
-        yield from self.bounding.from_relaxation(talks, passes=talks.pace.afford(5, 0.05))
+        yield from self.bounding.from_relaxation(talks, passes=talks.pace.afford(12, 0.05))
         return talks
 
     def _sharpen_bound(self) -> Exchange[None]:

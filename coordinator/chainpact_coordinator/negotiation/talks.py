@@ -134,16 +134,19 @@ class Talks:
         return False
 
     def rescale(self) -> None:
-        """Move each link's scales toward the trade seen so far."""
-        quantities = self.said.mean(axis=0)
-        weights = np.bincount(self.link, quantities)[self.link]
+        """Move the scales toward the trade seen so far.
+
+        Competing sellers share theirs, or a small share would stiffen and so stay small.
+        """
+        quantities, to = self.said.mean(axis=0), self.book.destination[self.markets]
+        weights = np.bincount(to, quantities)[to]
 
         def moved(scale: Vector, seen: Vector, least: Vector) -> Vector:
-            total = np.bincount(self.link, quantities * seen)[self.link]
+            total = np.bincount(to, quantities * seen)[to]
             mean = np.divide(total, weights, out=scale.copy(), where=weights > 0)
             return np.sqrt(scale * np.maximum(mean, least[self.markets]))
 
-        self.lots = moved(self.lots, quantities, 0.02 * self.book.usual_quantities)
+        self.lots = moved(self.lots, quantities, 0.1 * self.book.usual_quantities)
         self.prices = moved(self.prices, np.abs(self.valuations), 0.3 * self.book.usual_prices)
 
     def write_to(self, stance: Stance) -> None:

@@ -61,12 +61,7 @@ class Trader:
     def plan(self, name: str) -> Plan:
         """A kept plan."""
         opening, solution = self._shelf.plan(name)
-        if opening == NO_MARKETS:
-            model = self._model_alone()
-        elif self._open and self._open.name == opening:
-            model = self._open.model
-        else:
-            model = self._build(self._markets(self._shelf.opening(opening)))
+        model = self._model(opening)
         if len(solution) != len(model.milp.gains):
             raise PartnerError(f"the plan {name!r} was made for other tables or rules")
         return model.plan(solution)
@@ -94,16 +89,12 @@ class Trader:
     def _open_markets(self, request: values.Open) -> values.Opened:
         name = self._shelf.keep_opening(request)
         markets = self._markets(request)
-        if self._open and self._open.name == name:
-            model = self._open.model
-        else:
-            model = self._build(markets)
-        self._open = _Desk(name, model, list(markets.limits))
+        self._open = _Desk(name, self._model(name), list(markets.limits))
         return values.Opened(self._open.bargainer.has_room())
 
     @_answer.register
     def _stand_alone(self, request: values.StandAlone) -> values.Standalone:
-        milp, seconds = self._model_alone().milp, request.seconds or inf
+        milp, seconds = self._model(NO_MARKETS).milp, request.seconds or inf
         found = self._best_alone
         if found.values is None and not found.finished:
             found = good_plan(milp, seconds)
@@ -204,7 +195,11 @@ class Trader:
         figures = opening.limits, opening.wanted, opening.surpluses
         return Markets(*(dict(zip(markets, each.tolist(), strict=True)) for each in figures))
 
-    def _model_alone(self) -> PlanningModel:
+    def _model(self, opening: str) -> PlanningModel:
+        if self._open and self._open.name == opening:
+            return self._open.model
+        if opening != NO_MARKETS:
+            return self._build(self._markets(self._shelf.opening(opening)))
         if self._alone is None:
             self._alone = self._build(Markets())
         return self._alone
