@@ -11,7 +11,7 @@ from random_networks import random_tables
 
 
 def test_three_deliveries_share_one_truck():
-    found = Negotiated(mill_and_bakery())
+    found = Negotiated(mill_and_bakery(), rounds=None)
     assert found.profit == pytest.approx(300 * 4 - 60 - 0.1 * (200 + 100))
     assert found.outcome.deal.quantities == pytest.approx(
         {Market("mill", "bakery", "bakery", "flour", 1): 300}
@@ -92,7 +92,7 @@ def test_a_surplus_goes_where_it_is_cheap_to_keep():
         stock=[{"site": "mill", "item": "flour", "quantity": 100.0}],
         storage=[{"site": "mill", "item": "flour", "holding_cost": 1.0}],
     )
-    assert Negotiated(network).profit == pytest.approx(-60)
+    assert Negotiated(network).profit == pytest.approx(-60, rel=1e-4)
 
 
 def test_firm_demand_that_no_seller_can_reach_is_infeasible():

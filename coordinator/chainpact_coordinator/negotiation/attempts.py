@@ -22,10 +22,10 @@ from chainpact_coordinator.negotiation.standing import Standing
 from chainpact_coordinator.negotiation.talks import AGREED, NoAnswerError, Setting, Stance, Talks
 from chainpact_proto.values import Step
 
-# An attempt this share of its turnover behind the standing deal is not worth polishing.
+# An attempt this share of its turnover behind the standing deal is not worth polishing again.
 HOPELESS = 0.02
 REORDERS = 30
-KICK_PROBES = 6
+KICK_TRIES = 10
 
 
 class Care(NamedTuple):
@@ -72,7 +72,9 @@ class Attempts:
             shake = random.uniform(0, 0.6)
             yield from talks.round(Step.RELAX, effort=shake, **window._asdict())
             yield from talks.converge(2)
-            talks.firmness = 2 ** random.uniform(-0.8, 0.4)
+            # Now and then much softer, for chains whose fixed costs are small beside their goods.
+            softest = -5 if random.random() < 0.2 else -0.8
+            talks.firmness = 2 ** random.uniform(softest, 0.4)
             yield from self.from_relaxed(talks, window, care)
 
     def nudge(self, nodes: Sequence[str], window: Window) -> Exchange[None]:
@@ -83,20 +85,22 @@ class Attempts:
                 yield from self._conclude(talks, window, polishes=1)
 
     def kick(self, nodes: Sequence[str]) -> Exchange[None]:
-        """Let one node make a change or two as if its partners would follow at almost no cost.
+        """Let one node make one change as if its partners would follow at almost no cost.
 
         Where a truck is cheap beside its load, the usual penalty forbids ever merging two.
         """
         talks = self._resumed(nodes)
         random = talks.random
-        leader = talks.nodes[random.integers(len(talks.nodes))]
-        talks.firmness = 10 ** random.uniform(-2.5, -1)
         with suppress(NoAnswerError):
-            request = talks.request(leader, Step.IMPROVE, effort=KICK_PROBES)
-            talks.firmness = 1.0
-            yield from talks.hear({leader: request})
-            if talks.proposals[leader].changed:
-                yield from self._conclude(talks, Window(), polishes=1)
+            for at in random.integers(len(talks.nodes), size=KICK_TRIES):
+                leader, talks.firmness = talks.nodes[at], 10 ** random.uniform(-2.5, -1)
+                yield from talks.hear({leader: talks.request(leader, Step.IMPROVE, effort=1)})
+                if talks.proposals[leader].changed:
+                    # Until the partners have followed, a polish would only undo the change.
+                    talks.firmness = 1.0
+                    yield from talks.converge(talks.pace.afford(25, 0.3))
+                    yield from self._conclude(talks, Window(), polishes=1)
+                    return
 
     def solve(self, nodes: Sequence[str]) -> Exchange[None]:
         """Let small nodes solve their whole MILPs in every round, under a stiffening penalty.
@@ -160,7 +164,7 @@ class Attempts:
         pace, talks.firmness = talks.pace, 1.0
         yield from talks.converge(pace.afford(8, 0.3))
         for done in range(polishes):
-            if self._lead(talks) < -HOPELESS / 2**done:
+            if done and self._lead(talks) < -HOPELESS / 2**done:
                 return
             if done and pace.rounds_left < 2 * POLISH_COST:
                 break

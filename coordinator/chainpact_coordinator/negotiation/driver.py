@@ -150,10 +150,7 @@ class _Negotiation:
             if self.pace.out_of_rounds:
                 return "round limit"
             started = monotonic()
-            try:
-                replies = self.partners.ask(requests)
-            except OutOfTimeError:
-                return "interrupted" if self.options.interrupted() else "time limit"
+            replies = self.partners.ask(requests)
             self.pace.count_round(monotonic() - started if self._is_plain(requests) else None)
 
     def _is_plain(self, requests: Mapping[str, Request[Any]]) -> bool:

@@ -112,7 +112,7 @@ class Search:
             return [attempts.reorder(*pair) for pair in regions(graph, list(graph), 2, random)]
         size = int(random.choice(REGION_SIZES))
         parts = regions(book.graph, self.nodes, size, random)
-        if random.random() < (0.3 if self._small else 0.1):
+        if (idle % 2 == 0) if self._small else random.random() < 0.1:
             return [attempts.kick(part) for part in parts]
         if random.random() < 0.2 or pace.rounds_left < CAREFUL_COST / 2:
             return [attempts.nudge(part, self._window(1.0)) for part in parts]
