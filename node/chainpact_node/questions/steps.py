@@ -97,7 +97,11 @@ class Steps:
         if exceeds(spare, 0) and not exceeds(lane.batch_size, spare):
             step = step._replace(room=spare)
         else:
-            step = self._another_truck(step._replace(fixed_cost=lane.truck_cost), key, period)
+            truckload = self._room_in_trucks((*key, period), item, more=1)
+            step = step._replace(
+                fixed_cost=lane.truck_cost, room=truckload if lane.truck_cost else inf
+            )
+            step = self._another_truck(step, key, period)
         step = self.capped(step, "ship", key.origin, item, period, key.destination)
         yield (key.destination, item, period + lane.lead_time, older), step.after(earlier)
 
@@ -170,8 +174,8 @@ class Steps:
                 return tier.value
         return 0.0
 
-    def _room_in_trucks(self, departure: Departure, item: str) -> float:
-        items, trucks = self.network.items, self.plan.trucks.get(departure, 0)
+    def _room_in_trucks(self, departure: Departure, item: str, more: int = 0) -> float:
+        items, trucks = self.network.items, self.plan.trucks.get(departure, 0) + more
         lane = self.network.lanes[LaneKey(*departure[:3])][departure[3]]
         room = inf if trucks else 0.0
         for measure in ("volume", "weight") if trucks else ():
