@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import inspect
 import re
+from importlib import import_module
 from pathlib import Path
 
 import chainpact
@@ -23,6 +24,7 @@ def commands_page():
     index = [
         (f"[`{name}`](#{name.replace(' ', '-')})", sentence(does)) for name, does, _ in commands
     ]
+    import_module("chainpact_coordinator.session")  # It adds an error of its own.
     errors = sorted(ChainpactError.__subclasses__(), key=lambda error: error.exit_code)
     codes = [(error.exit_code, inspect.getdoc(error)) for error in errors if error.exit_code > 1]
     return page(

@@ -19,7 +19,12 @@ def register(commands: Commands) -> None:
         "seconds unless --time-limit or --rounds says otherwise. Ctrl-C commits the best deal so "
         "far; SIGTERM leaves the run to be resumed.",
     )
-    parser.add_argument("federation", type=Path, metavar="FEDERATION.toml")
+    parser.add_argument(
+        "federation",
+        type=Path,
+        metavar="FEDERATION.toml",
+        help="the federation's members and terms",
+    )
     add_out(parser)
     add_limits(parser)
     way = parser.add_mutually_exclusive_group()

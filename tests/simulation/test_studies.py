@@ -141,7 +141,7 @@ def cluster(tmp_path):
 
 def test_dask_gives_the_local_figures_also_when_a_worker_is_killed(study, local, cluster):
     address, client, workers = cluster
-    federated = {"policy": "federated", "samples": 1, "rounds": 100}
+    federated = {"policy": "federated", "samples": 2, "rounds": 100}
     assert study(scheduler=address, **federated).tables == study(**federated).tables
 
     pids, killed = client.run(os.getpid), []
