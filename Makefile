@@ -8,7 +8,7 @@ demo: $(VENV)/.product
 	$(BIN)/chainpact demo
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
