@@ -165,9 +165,10 @@ class Conversation:
 
     def _check_bound(self, request: values.Bound) -> None:
         _check_length("Bound.valuations", request.valuations, self._markets())
-        if len(request.caps):
-            _check_length("Bound.caps", request.caps, self._markets())
-            _check_within("Bound.caps", request.caps, 0, np.inf)
+        for name, figures in (("Bound.caps", request.caps), ("Bound.floors", request.floors)):
+            if len(figures):
+                _check_length(name, figures, self._markets())
+                _check_within(name, figures, 0, np.inf)
         _check_not_negative("Bound", effort=request.effort, seconds=request.seconds)
 
     def _check_bounded(self, reply: values.Bounded) -> None:

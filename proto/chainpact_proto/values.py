@@ -186,3 +186,4 @@ class Bound(Request[Bounded]):
     effort: float = 0.0
     seconds: float = 0.0
     caps: Vector = field(default_factory=no_numbers)
+    floors: Vector = field(default_factory=no_numbers)

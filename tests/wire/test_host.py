@@ -68,6 +68,7 @@ def test_the_launcher_gets_the_plan_by_its_own_route(host, node):
         (replace(OPENING, periods=np.array([2, 2])), "names a market twice"),
         (replace(OPENING, ages=np.array([1, 0])), r"ages\[0\] is out of bounds"),
         (Bound(np.ones(2), caps=np.ones(3)), "caps has 3 entries"),
+        (Bound(np.ones(2), floors=np.ones(3)), "floors has 3 entries"),
         (Keep("new\nline"), "printable ASCII"),
         (Commit("unheard of"), "unknown here"),
     ],

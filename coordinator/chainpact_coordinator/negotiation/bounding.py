@@ -10,7 +10,7 @@ from math import inf
 import numpy as np
 
 from chainpact_coordinator.negotiation.exchanges import Exchange
-from chainpact_coordinator.negotiation.talks import BOUGHT, SOLD, Talks
+from chainpact_coordinator.negotiation.talks import SOLD, Talks
 from chainpact_proto.values import Bound, Bounded, Vector
 
 FIRST_STEP = 0.02
@@ -25,20 +25,31 @@ class Bounding:
 
     def from_relaxation(self, talks: Talks, passes: int) -> Exchange[None]:
         """Bound at the talks' valuations, after `passes` tiers have tempered them."""
-        valuations = talks.valuations.copy()
-        caps = 1.5 * talks.targets + talks.lots
+        valuations, limits = talks.valuations.copy(), talks.book.limits[talks.markets]
+        # Only sellers temper, so that changes run one way, down the chains, and come to an end.
+        sells = {node: side == SOLD for node, side in talks.side.items()}
+        floors, caps = 0.5 * talks.targets, 1.5 * talks.targets + talks.lots
+        waiting = [node for node in talks.nodes if sells[node].any()]
         for _ in range(passes):
-            replies = yield {
-                node: Bound(valuations[at], seconds=talks.pace.allowance(), caps=caps[at])
-                for node, at in talks.at.items()
-            }
-            shifts = np.zeros((2, len(valuations)))
-            for node, at in talks.at.items():
-                if len(tempered := replies[node].valuations):
-                    shifts[talks.side[node], at] = tempered - valuations[at]
-            if (np.abs(shifts) <= 1e-9 * talks.prices).all():
+            if not waiting:
                 break
-            valuations += np.where(shifts[SOLD] < 0, shifts[SOLD], shifts[BOUGHT])
+            replies = yield {
+                node: Bound(
+                    valuations[talks.at[node]],
+                    seconds=talks.pace.allowance(),
+                    floors=floors[talks.at[node]] * sells[node],
+                    caps=np.where(sells[node], caps[talks.at[node]], limits[talks.at[node]]),
+                )
+                for node in waiting
+            }
+            before = valuations.copy()
+            for node, reply in replies.items():
+                if len(reply.valuations):
+                    valuations[talks.at[node][sells[node]]] = reply.valuations[sells[node]]
+            moved = np.abs(valuations - before) > 1e-9 * talks.prices
+            waiting = [
+                n for n, at in talks.at.items() if sells[n].any() and moved[at[~sells[n]]].any()
+            ]
         yield from self._ask(talks, valuations, effort=0, seconds=inf)
 
     def sharpen(self, talks: Talks, steps: int, seconds: float) -> Exchange[None]:

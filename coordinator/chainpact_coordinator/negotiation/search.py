@@ -67,7 +67,7 @@ class Search:
                 )
 
     def first_bound(self) -> Exchange[None]:
-        self.phase, passes = "bound", self.setting.pace.afford(4, 0.1)
+        self.phase, passes = "bound", max(4, self.setting.pace.afford(10, 0.1))
         yield from self.bounding.from_relaxation(self._relaxed_talks(), passes)
 
     def better_deals(self) -> Exchange[None]:

@@ -21,7 +21,7 @@ class Bounder:
         self._limits = milp.upper[trades]
 
     def bound(self, request: Bound) -> Solution:
-        relaxation, linear = self._relaxation, self._solve(request, self._limits)
+        relaxation, linear = self._relaxation, self._solve(request, self._limits, 0 * self._limits)
         if linear is None:
             return Solution(finished=False)
         if not request.effort or not self._milp.whole.any():
@@ -36,19 +36,23 @@ class Bounder:
         return replace(found, bound=min(found.bound, linear))
 
     def tempered(self, request: Bound) -> Vector:
-        """The valuations, less whatever tempts us to trade beyond the caps."""
+        """The valuations, less whatever would take our trade outside the floors and caps."""
         caps = np.minimum(request.caps, self._limits)
-        if self._solve(request, caps) is None:
-            return request.valuations
-        temptation = np.maximum(self._relaxation.column_duals()[self._trades], 0)
-        return request.valuations - self._signs * temptation * (caps < self._limits)
+        floors = np.minimum(request.floors, caps) if len(request.floors) else 0 * caps
+        if self._solve(request, caps, floors) is None:
+            floors = 0 * caps
+            if self._solve(request, caps, floors) is None:
+                return request.valuations
+        pull = self._relaxation.column_duals()[self._trades]
+        binding = np.where(pull > 0, caps < self._limits, floors > 0)
+        return request.valuations - self._signs * pull * binding
 
     @cached_property
     def _relaxation(self) -> Relaxation:
         return Relaxation(self._milp)
 
-    def _solve(self, request: Bound, limits: Vector) -> float | None:
+    def _solve(self, request: Bound, limits: Vector, floors: Vector) -> float | None:
         relaxation, trades = self._relaxation, self._trades
         relaxation.set_gains(trades, self._milp.gains[trades] + self._signs * request.valuations)
-        relaxation.set_bounds(trades, np.zeros(len(trades)), limits)
+        relaxation.set_bounds(trades, floors, limits)
         return relaxation.solve(request.seconds or inf)

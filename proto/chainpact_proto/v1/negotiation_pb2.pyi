@@ -593,6 +593,7 @@ class Bound(_message.Message):
     EFFORT_FIELD_NUMBER: _builtins.int
     SECONDS_FIELD_NUMBER: _builtins.int
     CAPS_FIELD_NUMBER: _builtins.int
+    FLOORS_FIELD_NUMBER: _builtins.int
     effort: _builtins.float
     """0: the linear relaxation will do"""
     seconds: _builtins.float
@@ -601,9 +602,13 @@ class Bound(_message.Message):
     @_builtins.property
     def caps(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """If given, no bound is asked for, but the valuations nearest to these at which the node would
-        not want to trade more than the caps. Limits are wide, and a bound suffers from every market
+        trade between floors and caps. Limits are wide, and a bound suffers from every market
         in which a slight error tempts a node to go to the limit.
         """
+
+    @_builtins.property
+    def floors(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """empty: all 0"""
 
     def __init__(
         self,
@@ -612,10 +617,11 @@ class Bound(_message.Message):
         effort: _builtins.float = ...,
         seconds: _builtins.float = ...,
         caps: _abc.Iterable[_builtins.float] | None = ...,
+        floors: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["caps", b"caps", "effort", b"effort", "seconds", b"seconds", "valuations", b"valuations"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["caps", b"caps", "effort", b"effort", "floors", b"floors", "seconds", b"seconds", "valuations", b"valuations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
