@@ -3,7 +3,7 @@
 Field names are the tables' column names. A limit that was left blank is infinite.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
@@ -20,7 +20,7 @@ Direction: TypeAlias = Literal["sell", "buy"]
 class Written:
     """Anything that a row states. `place` is its most specific row."""
 
-    place: Place = Place()
+    place: Place = field(default_factory=Place)
 
 
 @dataclass(frozen=True, slots=True)

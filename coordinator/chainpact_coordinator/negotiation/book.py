@@ -82,7 +82,8 @@ class Book:
         return np.array([figures.get(market, otherwise) for market, otherwise in pairs], float)
 
     def markets_of(self, nodes: Sequence[str]) -> Indices:
-        return np.unique(np.concatenate([self.sides[node].markets for node in nodes]))
+        markets: Indices = np.unique(np.concatenate([self.sides[node].markets for node in nodes]))
+        return markets
 
     def _entries(self, prospects: Prospects, frozen_until: int) -> Iterator[_Entry]:
         for link, key in enumerate(self.links):
