@@ -82,8 +82,7 @@ class Book:
         return np.array([figures.get(market, otherwise) for market, otherwise in pairs], float)
 
     def markets_of(self, nodes: Sequence[str]) -> Indices:
-        markets: Indices = np.unique(np.concatenate([self.sides[node].markets for node in nodes]))
-        return markets
+        return np.unique(np.concatenate([self.sides[node].markets for node in nodes]))
 
     def _entries(self, prospects: Prospects, frozen_until: int) -> Iterator[_Entry]:
         for link, key in enumerate(self.links):
@@ -102,7 +101,8 @@ class Book:
         return Side(markets, self.sellers[markets] == node)
 
     def _by_link(self, figures: Sequence[float]) -> Vector:
-        return np.take(np.array(figures, float), self.link)
+        by_market: Vector = np.array(figures, float)[self.link]
+        return by_market
 
     def _take_scales(self, prospects: Prospects) -> None:
         """First guesses at prices and quantities, so that users need set no scale."""

@@ -24,10 +24,12 @@ SMALL_MARKETS, SMALL_CHOICES = 150, 15
 REGION_SIZES = (4, 6, 8)
 # The shares of the horizon that an attempt makes afresh. Small ones succeed more often.
 WINDOWS = (0.25, 0.25, 0.35, 0.35, 0.5, 1.0)
-# Plain rounds that a careful attempt, and one bound with whole numbers, take.
-CAREFUL_COST, WHOLE_BOUND_COST = 250, 100
-SHORTEST_ATTEMPT = 15
-BOUND_SHARE = 0.12
+# The chance of each kind of attempt, among those not ruled out before it. The rest replan.
+REORDER_CHANCE, KICK_CHANCE, NUDGE_CHANCE = 0.3, 0.1, 0.2
+# About how many plain rounds each of these takes.
+CAREFUL_COST, REPLAN_COST, NUDGE_COST, REFINE_COST, WHOLE_BOUND_COST = 250, 125, 80, 15, 100
+# The bound is sharpened once this share of the time is used, for this share of it.
+BOUND_DUE, BOUND_SHARE = 0.6, 0.12
 
 
 class Search:
@@ -80,9 +82,9 @@ class Search:
         sharpened, idle = self.warm, 0
         patience = self._patience // 4 if self.warm else self._patience
         while idle < patience and not self._proven():
-            if pace.rounds_left < SHORTEST_ATTEMPT:
+            if pace.rounds_left < REFINE_COST:
                 return
-            if pace.share_used > 0.6 and not sharpened:
+            if pace.share_used > BOUND_DUE and not sharpened:
                 sharpened = True
                 yield from self._sharpen_bound()
             self.phase, before = "improving", self.standing.gain_of(self.nodes)
@@ -98,23 +100,24 @@ class Search:
         return self.bounding.bound - best <= NEGLIGIBLE * self.talks.turnover
 
     def _next_attempts(self, idle: int) -> list[Exchange[None]]:
+        """Attempts to run side by side, after so many in a row have brought nothing."""
         book, pace, random = self.setting.book, self.setting.pace, self.setting.random
         attempts = self.attempts
         if self._small and idle in (1, 5, 9):
             return [attempts.solve(self.nodes)]
         if not np.isfinite(self.standing.gain_of(self.nodes)):
             return [attempts.replan(self.nodes, Window(), STEADY)]
-        if idle % 16 == 3 or pace.rounds_left < 80:
+        if idle % 16 == 3 or pace.rounds_left < NUDGE_COST:
             return [attempts.refine(self.nodes)]
         pairs = [pair for pair in book.batch_pairs if pair[0] in self.talks.at]
-        if pairs and random.random() < 0.3:
+        if pairs and random.random() < REORDER_CHANCE:
             graph = nx.DiGraph(pairs)
             return [attempts.reorder(*pair) for pair in regions(graph, list(graph), 2, random)]
         size = int(random.choice(REGION_SIZES))
         parts = regions(book.graph, self.nodes, size, random)
-        if (idle % 2 == 0) if self._small else random.random() < 0.1:
+        if (idle % 2 == 0) if self._small else random.random() < KICK_CHANCE:
             return [attempts.kick(part) for part in parts]
-        if random.random() < 0.2 or pace.rounds_left < CAREFUL_COST / 2:
+        if random.random() < NUDGE_CHANCE or pace.rounds_left < REPLAN_COST:
             return [attempts.nudge(part, self._window(1.0)) for part in parts]
         share = float(random.choice(WINDOWS))
         care = STEADY if random.random() < share else BRISK
