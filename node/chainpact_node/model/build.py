@@ -51,7 +51,8 @@ class PlanningModel:
 
     @cached_property
     def compiled(self) -> Compiled:
-        return compile_model(self.pyomo, self.switches)
+        with PauseGC():
+            return compile_model(self.pyomo, self.switches)
 
     @property
     def milp(self) -> Milp:
