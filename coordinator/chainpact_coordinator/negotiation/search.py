@@ -25,7 +25,7 @@ REGION_SIZES = (4, 6, 8)
 # The shares of the horizon that an attempt makes afresh. Small ones succeed more often.
 WINDOWS = (0.25, 0.25, 0.35, 0.35, 0.5, 1.0)
 # The chance of each kind of attempt, among those not ruled out before it. The rest replan.
-REORDER_CHANCE, KICK_CHANCE, NUDGE_CHANCE = 0.3, 0.1, 0.2
+REORDER_CHANCE, AFRESH_CHANCE, KICK_CHANCE, NUDGE_CHANCE = 0.25, 0.6, 0.1, 0.2
 # About how many plain rounds each of these takes.
 CAREFUL_COST, REPLAN_COST, NUDGE_COST, REFINE_COST, WHOLE_BOUND_COST = 250, 125, 80, 15, 100
 # The bound is sharpened once this share of the time is used, for this share of it.
@@ -113,6 +113,9 @@ class Search:
         if pairs and random.random() < REORDER_CHANCE:
             graph = nx.DiGraph(pairs)
             return [attempts.reorder(*pair) for pair in regions(graph, list(graph), 2, random)]
+        if pairs and random.random() < AFRESH_CHANCE:
+            # Batches pinned at a region's edge leave it little room, so all start afresh.
+            return [attempts.replan(self.nodes, self._window(random.choice([0.5, 1.0])), STEADY)]
         size = int(random.choice(REGION_SIZES))
         parts = regions(book.graph, self.nodes, size, random)
         if (idle % 2 == 0) if self._small else random.random() < KICK_CHANCE:
