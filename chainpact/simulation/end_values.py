@@ -172,7 +172,7 @@ def _relaxed(
         relaxation = Relaxation(model.milp.tightened())
         if len(model.milp.gains) and relaxation.solve(deadline.left) is not None:
             valuations: dict[tuple[str, str, int], float] = {}
-            for row, dual in zip(model.compiled.constraints, relaxation.duals()[1], strict=True):
+            for row, dual in zip(model.compiled.constraints, relaxation.row_duals(), strict=True):
                 if row.parent_component() is model.pyomo.balance:
                     key = row.index()[:3]
                     valuations[key] = max(-float(dual), valuations.get(key, 0.0))

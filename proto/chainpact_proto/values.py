@@ -158,6 +158,7 @@ class Propose(Request[Proposal]):
     seconds: float = 0.0
     start_from: str = ""
     repairs: int = 0
+    review: bool = False
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from chainpact_coordinator.negotiation.stages import (
     dive,
     polish,
     shape,
+    try_out,
 )
 from chainpact_coordinator.negotiation.standing import Standing
 from chainpact_coordinator.negotiation.talks import AGREED, NoAnswerError, Setting, Stance, Talks
@@ -34,11 +35,15 @@ class Care(NamedTuple):
     shaping: int
     dive_steps: int
     polishes: int
+    trials: int
 
 
-HASTY, BRISK, STEADY, CAREFUL = Care(10, 2, 0), Care(16, 3, 2), Care(50, 5, 3), Care(90, 8, 5)
+HASTY, BRISK = Care(10, 2, 0, 0), Care(16, 3, 1, 1)
+STEADY, CAREFUL = Care(45, 7, 2, 2), Care(70, 9, 3, 3)
 # Lots take better shape under a firmer penalty than suits the valuations.
-SHAPING_FIRMNESS = 1.7
+SHAPING_FIRMNESS, DIVING_FIRMNESS = 2.0, 1.3
+# Bold polishes shake a plan out of its ruts. Trials may be bolder, as they take back their errors.
+POLISH_FIRMNESS, TRIAL_FIRMNESS = 0.7, 0.45
 
 
 class Attempts:
@@ -49,13 +54,14 @@ class Attempts:
 
     def from_relaxed(self, talks: Talks, window: Window, care: Care) -> Exchange[None]:
         """From talks with free choices to a deal."""
-        pace = talks.pace
-        talks.firmness *= SHAPING_FIRMNESS
+        pace, firmness = talks.pace, talks.firmness
         with suppress(NoAnswerError):
+            talks.firmness = firmness * SHAPING_FIRMNESS
             yield from shape(talks, pace.afford(care.shaping, 0.25))
             steps = pace.afford(care.dive_steps * DIVE_STEP_COST, 0.35) // DIVE_STEP_COST
+            talks.firmness = firmness * DIVING_FIRMNESS
             yield from dive(talks, max(1, steps))
-            yield from self._conclude(talks, window, care.polishes)
+            yield from self._conclude(talks, window, care.polishes, care.trials)
 
     def replan(self, nodes: Sequence[str], window: Window, care: Care) -> Exchange[None]:
         """Make the choices in a window afresh."""
@@ -81,8 +87,16 @@ class Attempts:
         """Let the nodes dare small changes, and see whether their partners can follow."""
         talks = self._resumed(nodes)
         with suppress(NoAnswerError):
-            if (yield from polish(talks, window, 10 ** talks.random.uniform(-0.6, 0.1))):
-                yield from self._conclude(talks, window, polishes=1)
+            if (yield from polish(talks, window, 10 ** talks.random.uniform(-0.6, -0.1))):
+                yield from self._conclude(talks, window, polishes=1, trials=2)
+
+    def venture(self, nodes: Sequence[str]) -> Exchange[None]:
+        """Let the nodes make bold changes on trial."""
+        talks = self._resumed(nodes)
+        with suppress(NoAnswerError):
+            yield from talks.converge(4)
+            if (yield from try_out(talks, Window(), 10 ** talks.random.uniform(-1, -0.3))):
+                yield from self._conclude(talks, Window(), polishes=0, trials=1)
 
     def kick(self, nodes: Sequence[str]) -> Exchange[None]:
         """Let one node make one change as if its partners would follow at almost no cost.
@@ -99,7 +113,7 @@ class Attempts:
                     # Until the partners have followed, a polish would only undo the change.
                     talks.firmness = 1.0
                     yield from talks.converge(talks.pace.afford(25, 0.3))
-                    yield from self._conclude(talks, Window(), polishes=1)
+                    yield from self._conclude(talks, Window(), polishes=0, trials=1)
                     return
 
     def solve(self, nodes: Sequence[str]) -> Exchange[None]:
@@ -160,19 +174,31 @@ class Attempts:
         """How far the talks seem to be ahead of the standing deal, as a share of turnover."""
         return (talks.estimate - self.standing.gain_of(talks.nodes)) / talks.turnover
 
-    def _conclude(self, talks: Talks, window: Window, polishes: int) -> Exchange[None]:
+    def _conclude(self, talks: Talks, window: Window, polishes: int, trials: int) -> Exchange[None]:
         pace, talks.firmness = talks.pace, 1.0
         yield from talks.converge(pace.afford(8, 0.3))
+        if polishes and self._lead(talks) > talks.mismatch:
+            # A polish can also lose, and time can run out.
+            yield from self._close(talks)
         for done in range(polishes):
-            if done and self._lead(talks) < -HOPELESS / 2**done:
+            if done and self._lead(talks) < -HOPELESS / 2 ** (done - 1):
                 return
-            if done and pace.rounds_left < 2 * POLISH_COST:
+            if pace.rounds_left < 3 * POLISH_COST:
                 break
-            # The last polishes must not undo what partners have come to rely on.
-            if not (yield from polish(talks, window, firmness=1.0 if done < 3 else 1.5)):
+            if not (yield from polish(talks, window, POLISH_FIRMNESS)):
                 break
             yield from talks.converge(pace.afford(9, 0.3))
-        for _ in range(4 if polishes else 1):
+        for done in range(trials):
+            if done and (self._lead(talks) < -HOPELESS / 4 or pace.rounds_left < POLISH_COST):
+                break
+            if not (yield from try_out(talks, window, TRIAL_FIRMNESS)):
+                break
+        if trials and self._lead(talks) > -HOPELESS / 4:
+            # Quantities find their best timing far sooner under a soft penalty.
+            talks.firmness = 0.3
+            yield from talks.converge(pace.afford(8, 0.15))
+            talks.firmness = 1.0
+        for _ in range(4 if trials else 1):
             # The estimate is only as good as the two sides are close.
             if self._lead(talks) < 1e-6 - 0.3 * talks.mismatch:
                 return

@@ -1,6 +1,6 @@
 """The stages of an attempt at a deal: let lots take shape, make choices whole, then polish."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from chainpact_coordinator.negotiation.batches import pin_batches
 from chainpact_coordinator.negotiation.exchanges import Exchange
@@ -55,7 +55,21 @@ def polish(talks: Talks, window: Window, firmness: float = 1.0) -> Exchange[bool
     With less `firmness` nodes count on more give in their partners, and dare more.
     """
     probes = PROBES * talks.pace.afford(POLISH_COST, 0.3) // POLISH_COST
+    return (yield from _changes(talks, firmness, effort=probes, **window._asdict()))
+
+
+def try_out(talks: Talks, window: Window, firmness: float) -> Exchange[bool]:
+    """A polish whose changes are on trial: once partners have adapted, poor ones are undone."""
+    if not (yield from polish(talks, window, firmness)):
+        return False
+    yield from talks.converge(talks.pace.afford(9, 0.3))
+    if (yield from _changes(talks, firmness, review=True)):
+        yield from talks.converge(talks.pace.afford(5, 0.3))
+    return True
+
+
+def _changes(talks: Talks, firmness: float, **terms: Any) -> Exchange[bool]:
     talks.firmness = firmness
-    yield from talks.round(Step.IMPROVE, effort=probes, **window._asdict())
+    yield from talks.round(Step.IMPROVE, **terms)
     talks.firmness = 1.0
     return any(proposal.changed for proposal in talks.proposals.values())

@@ -131,7 +131,7 @@ def _binding(bench: Workbench, milp: Milp, values: Vector) -> list[_Candidate]:
 
 def _estimate(candidates: list[_Candidate], solved: Relaxation) -> list[_Candidate]:
     """Price the candidates by the solution's duals, and return those that have a price."""
-    columns, rows = solved.duals()
+    columns, rows = solved.column_duals(), solved.row_duals()
     for candidate in candidates:
         for limit in candidate.binding:
             price = (columns if limit.bound == "upper" else rows)[limit.index]

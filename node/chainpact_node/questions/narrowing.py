@@ -59,7 +59,7 @@ class Narrowing:
         relaxation = Relaxation(replace(milp, gains=gains, constant=0.0))
         if relaxation.solve(_SHARE_PER_TEST * self.deadline.left) is None:
             return []
-        columns, rows = relaxation.duals()
+        columns, rows = relaxation.column_duals(), relaxation.row_duals()
         return [
             limit
             for limit in self.kept

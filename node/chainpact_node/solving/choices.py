@@ -8,9 +8,14 @@ from chainpact_proto.values import Indices, Vector
 
 WHOLE_WITHIN = 1e-6
 # A fraction is charged at most this many times its share of the fixed cost.
-MOST_SURCHARGE = 50.0
+MOST_SURCHARGE = 25.0
+# One more unit in a lot costs no more setup, so charging it the whole average would starve lots.
+CHARGED_SHARE = 0.75
+# The hours or places that a choice takes are charged at this multiple of their shadow price,
+# which a relaxation understates, and so much of a change in that price is followed each round.
+RENT_FACTOR, RENT_FOLLOWING = 1.3, 0.3
 # Prices wander by about this share a round, which breaks ties between like periods.
-WANDER = 0.04
+WANDER = 0.03
 
 
 class Choices:
@@ -21,7 +26,6 @@ class Choices:
         milp = relaxation.milp
         self.columns = milp.choices
         self.periods = milp.periods[self.columns]
-        self.sites = milp.sites[self.columns]
         self.series = milp.series[self.columns]
         self.least, self.most = milp.lower[self.columns], milp.upper[self.columns]
         self.costs = np.abs(milp.gains[self.columns])
@@ -29,6 +33,9 @@ class Choices:
         cheapest = self.costs[self.costs > 0].min(initial=np.inf)
         self.stakes = np.maximum(self.costs, 0.1 * min(cheapest, 100 * milp.money_unit))
         self.surcharges = np.ones(len(self.columns))
+        self.rents = np.zeros(len(self.columns))
+        self._room_taken = milp.room_taken(self.columns)
+        self.extra_costs = np.zeros(len(self.columns))
 
     @property
     def pattern(self) -> Vector:
@@ -53,21 +60,35 @@ class Choices:
         """Move each fraction's price toward what the whole setup or truck would cost.
 
         The relaxation charges a tenth of a run a tenth of its setup. Charging all of it drives
-        small lots out and lets large ones grow, and puts fixed costs into the valuations.
+        small lots out and lets large ones grow, and puts fixed costs into the valuations. The same
+        goes for a tenth of a line or a crew, so that runs which compete for one take turns.
+
+        `solution` is the relaxation's latest.
         """
+        if self._room_taken.nnz:
+            rents = np.maximum(self._room_taken @ self.relaxation.row_duals(), 0)
+            self.rents += RENT_FOLLOWING * (RENT_FACTOR * rents - self.rents)
         values = solution[self.columns]
         used = values > WHOLE_WITHIN
         full = np.ones(len(values))
         full[used] = np.ceil(values[used] - WHOLE_WITHIN) / values[used]
-        closer = self.surcharges ** (1 - share) * np.minimum(full, MOST_SURCHARGE) ** share
+        aim = np.minimum(CHARGED_SHARE * full, MOST_SURCHARGE)
+        closer = self.surcharges ** (1 - share) * aim**share
         noise = np.exp(WANDER * random.normal(size=len(values)))
         self.charge(np.where(used, closer, self.surcharges) * noise)
 
     def charge(self, surcharges: Vector | float) -> None:
         """Multiply the free choices' fixed costs. The held ones pay what they really cost."""
-        surcharges = np.where(self.free, surcharges, 1.0)
-        changed = np.flatnonzero(surcharges != self.surcharges)
+        free = self.free
+        self.surcharges = np.where(free, surcharges, 1.0)
+        extra = self.costs * (self.surcharges - 1)
+        extra += free * self.rents * (self.surcharges / CHARGED_SHARE - 1)
+        changed = np.flatnonzero(extra != self.extra_costs)
+        self.extra_costs, columns = extra, self.columns[changed]
         if len(changed):
-            self.surcharges, columns = surcharges, self.columns[changed]
-            gains = self.relaxation.milp.gains[columns] * surcharges[changed]
-            self.relaxation.set_gains(columns, gains)
+            self.relaxation.set_gains(columns, self.relaxation.milp.gains[columns] - extra[changed])
+
+    def charge_fairly(self) -> None:
+        """Every choice pays what it really costs, and no more."""
+        self.rents[:] = 0
+        self.charge(1.0)

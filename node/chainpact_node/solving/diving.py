@@ -1,4 +1,4 @@
-"""Making fractional choices whole, the weightiest first."""
+"""Making fractional choices whole, the weightiest and most nearly whole first."""
 
 from math import ceil, inf
 from time import monotonic
@@ -27,7 +27,8 @@ def decide(
     branchings = MOST_BRANCHINGS
     while len(undecided := choices.fractional(solution)) and quota > 0:
         values = solution[choices.columns[undecided]]
-        urgency = (values % 1) * choices.stakes[undecided] * random.uniform(0.5, 1.5, len(values))
+        weights = (choices.stakes + choices.rents)[undecided]
+        urgency = (values % 1) ** 2 * weights * random.uniform(0.5, 1.5, len(values))
         order = np.argsort(-urgency, kind="stable")
         if monotonic() > deadline:
             branchings = 0
@@ -62,7 +63,7 @@ def _branch(choices: Choices, choice: int, value: float) -> bool:
     choices.hold(up, which)
     with_up = relaxation.solve()
     # Once it is whole, the choice pays no surcharge.
-    refund = (choices.surcharges[choice] - 1) * choices.costs[choice]
+    refund = choices.extra_costs[choice]
     choices.hold(down, which)
     if relaxation.solve(above=-inf if with_up is None else with_up + refund) is not None:
         return True

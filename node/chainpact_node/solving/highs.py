@@ -172,16 +172,20 @@ class Relaxation:
         return objective if objective > above else None
 
     def values(self) -> Vector:
-        return np.array(self._highs.getSolution().col_value)
+        return _array(self._highs.getSolution().col_value)
 
     def column_duals(self) -> Vector:
-        duals: Vector = np.array(self._highs.getSolution().col_dual)
-        return -self.milp.money_unit * duals
+        """What one more of each column would earn."""
+        return -self.milp.money_unit * _array(self._highs.getSolution().col_dual)
 
-    def duals(self) -> tuple[Vector, Vector]:
-        """What one more of each column, and one more of each row's limit, would earn."""
-        solution, unit = self._highs.getSolution(), self.milp.money_unit
-        return -unit * np.array(solution.col_dual), -unit * np.array(solution.row_dual)
+    def row_duals(self) -> Vector:
+        """What one more of each row's limit would earn."""
+        return -self.milp.money_unit * _array(self._highs.getSolution().row_dual)
+
+
+def _array(numbers: list[float]) -> Vector:
+    """Twice as fast as `np.array`, which first looks at every element's type."""
+    return np.fromiter(numbers, float, len(numbers))
 
 
 def polished(milp: Milp, values: Vector, seconds: float = inf) -> Vector | None:

@@ -96,6 +96,13 @@ class Milp:
         )[present]
         return replace(self, matrix=matrix)
 
+    def room_taken(self, columns: Indices) -> Any:
+        """By column and row, how much each of these takes of a limit that it shares."""
+        taken = self.matrix[:, columns].T.tocsr()
+        taken.data = np.maximum(taken.data, 0) * (self.row_lower[taken.indices] == -np.inf)
+        taken.eliminate_zeros()
+        return taken
+
     def needed(self, solution: Vector) -> Vector:
         """For each whole-number column, the least value at which its rows would still hold."""
         matrix = self._integer_matrix

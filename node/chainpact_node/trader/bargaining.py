@@ -36,11 +36,15 @@ class Bargainer:
 
     def take_up(self, solution: Vector) -> None:
         self.choices.hold(np.round(solution[self.choices.columns]))
-        self.choices.charge(1.0)
+        self.choices.charge_fairly()
+        self._search.forget()
 
     def answer(self, terms: Propose) -> Vector | None:
         """A solution of the MILP, in which choices may be fractions; None if none was found."""
         deadline = monotonic() + (terms.seconds or inf)
+        if terms.step == Step.SPREAD:
+            # New terms would void the last solution's duals.
+            self.choices.spread(self._last, terms.effort, np.random.default_rng(terms.seed))
         self.penalty.apply(self.relaxation, terms)
         if terms.step == Step.COMPLETE:
             return self._complete(terms, deadline)
@@ -61,21 +65,24 @@ class Bargainer:
 
     def _prepare(self, terms: Propose, deadline: float) -> bool:
         """Take the step. False if it leads to a dead end."""
-        if terms.step == Step.HOLD:
+        if terms.step in (Step.HOLD, Step.SPREAD):
             return True
         choices, random = self.choices, np.random.default_rng(terms.seed)
         if terms.step == Step.DECIDE:
             return decide(choices, terms.effort, random, deadline)
-        if terms.step == Step.SPREAD:
-            choices.spread(self._last, terms.effort, random)
-        elif terms.step == Step.RELAX:
+        if terms.step == Step.RELAX:
+            self._search.forget()
+            choices.charge_fairly()
             choices.release(self._window(terms))
             choices.charge(np.exp(terms.effort * random.normal(size=len(choices.columns))))
         elif not choices.free.any():
+            if terms.review:
+                self._search.review(deadline)
             if terms.repairs:
-                self._search.improve(self._search.most_promising(), terms.repairs, deadline)
-            order = random.permutation(self._window(terms))
-            self._search.improve(order, int(terms.effort), deadline)
+                self._search.repair(terms.repairs, deadline)
+            if terms.effort:
+                order = random.permutation(self._window(terms))
+                self._search.improve(order, int(terms.effort), deadline)
         return True
 
     def _window(self, terms: Propose) -> Indices:
@@ -87,7 +94,7 @@ class Bargainer:
         if self.choices.free.any():
             return self._solve(deadline)
         if terms.repairs:
-            self._search.improve(self._search.most_promising(), terms.repairs, deadline)
+            self._search.repair(terms.repairs, deadline)
         values = None
         if self.relaxation.solve(deadline - monotonic()) is not None:
             values = self.relaxation.values()
@@ -101,7 +108,7 @@ class Bargainer:
             return None
         held = not choices.free.any() and relaxation.solve() is not None
         start = relaxation.values() if held and not self.milp.batches.any() else None
-        choices.charge(1.0)
+        choices.charge_fairly()
         choices.release()
         exact = replace(relaxation.current(), matrix=self._exact_matrix)
         values = _branch_and_bound(exact, start, deadline)

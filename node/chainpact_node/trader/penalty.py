@@ -12,9 +12,9 @@ from chainpact_node.solving.milp import Milp
 from chainpact_proto.values import Indices, Propose, Vector
 
 # Where the pieces end on either side of the target, in spans. The outermost goes on to the limit.
-_FINE = (0.015, 0.08, 0.25, 0.55, 1.1, 2.0, 3.5, 8.0)
+_FINE = (0.015, 0.1, 0.35, 0.9, 2.0, 6.0)
 # With many markets the pieces are most of the LP, and more rounds pay better than finer ones.
-_COARSE = (0.015, 0.1, 0.4, 1.2, 5.0)
+_COARSE = (0.02, 0.2, 0.9, 4.0)
 _MANY_MARKETS = 300
 
 

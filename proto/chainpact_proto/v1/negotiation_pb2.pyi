@@ -447,6 +447,7 @@ class Propose(_message.Message):
     SECONDS_FIELD_NUMBER: _builtins.int
     START_FROM_FIELD_NUMBER: _builtins.int
     REPAIRS_FIELD_NUMBER: _builtins.int
+    REVIEW_FIELD_NUMBER: _builtins.int
     step: Global___Step.ValueType
     effort: _builtins.float
     first_period: _builtins.int
@@ -459,6 +460,8 @@ class Propose(_message.Message):
     """a kept plan, whose whole-number decisions to take up first"""
     repairs: _builtins.int
     """before IMPROVE or COMPLETE, try so many of the likeliest changes"""
+    review: _builtins.bool
+    """before IMPROVE, undo those of the last one's changes that did not pay"""
     @_builtins.property
     def valuations(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
@@ -494,10 +497,11 @@ class Propose(_message.Message):
         seconds: _builtins.float = ...,
         start_from: _builtins.str = ...,
         repairs: _builtins.int = ...,
+        review: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["effort", b"effort", "first_period", b"first_period", "last_period", b"last_period", "over", b"over", "repairs", b"repairs", "seconds", b"seconds", "seed", b"seed", "spans", b"spans", "start_from", b"start_from", "step", b"step", "stiffness", b"stiffness", "targets", b"targets", "under", b"under", "valuations", b"valuations"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["effort", b"effort", "first_period", b"first_period", "last_period", b"last_period", "over", b"over", "repairs", b"repairs", "review", b"review", "seconds", b"seconds", "seed", b"seed", "spans", b"spans", "start_from", b"start_from", "step", b"step", "stiffness", b"stiffness", "targets", b"targets", "under", b"under", "valuations", b"valuations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
