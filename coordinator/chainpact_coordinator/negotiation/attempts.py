@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from chainpact_coordinator.negotiation.batches import reorder
-from chainpact_coordinator.negotiation.closing import close
+from chainpact_coordinator.negotiation.concluding import Conclusion
 from chainpact_coordinator.negotiation.exchanges import Exchange
 from chainpact_coordinator.negotiation.stages import (
     DIVE_STEP_COST,
-    POLISH_COST,
     Window,
     dive,
     polish,
@@ -23,8 +22,6 @@ from chainpact_coordinator.negotiation.standing import Standing
 from chainpact_coordinator.negotiation.talks import AGREED, NoAnswerError, Setting, Stance, Talks
 from chainpact_proto.values import Step
 
-# An attempt this share of its turnover behind the standing deal is not worth polishing again.
-HOPELESS = 0.02
 REORDERS = 30
 KICK_TRIES = 10
 
@@ -42,8 +39,6 @@ HASTY, BRISK = Care(10, 2, 0, 0), Care(16, 3, 1, 1)
 STEADY, CAREFUL = Care(45, 7, 2, 2), Care(70, 9, 3, 3)
 # Lots take better shape under a firmer penalty than suits the valuations.
 SHAPING_FIRMNESS, DIVING_FIRMNESS = 2.0, 1.3
-# Bold polishes shake a plan out of its ruts. Trials may be bolder, as they take back their errors.
-POLISH_FIRMNESS, TRIAL_FIRMNESS = 0.7, 0.45
 
 
 class Attempts:
@@ -61,7 +56,7 @@ class Attempts:
             steps = pace.afford(care.dive_steps * DIVE_STEP_COST, 0.35) // DIVE_STEP_COST
             talks.firmness = firmness * DIVING_FIRMNESS
             yield from dive(talks, max(1, steps))
-            yield from self._conclude(talks, window, care.polishes, care.trials)
+            yield from Conclusion(talks, self.standing).reach(window, care.polishes, care.trials)
 
     def replan(self, nodes: Sequence[str], window: Window, care: Care) -> Exchange[None]:
         """Make the choices in a window afresh."""
@@ -88,7 +83,7 @@ class Attempts:
         talks = self._resumed(nodes)
         with suppress(NoAnswerError):
             if (yield from polish(talks, window, 10 ** talks.random.uniform(-0.6, -0.1))):
-                yield from self._conclude(talks, window, polishes=1, trials=2)
+                yield from Conclusion(talks, self.standing).reach(window, polishes=1, trials=2)
 
     def venture(self, nodes: Sequence[str]) -> Exchange[None]:
         """Let the nodes make bold changes on trial."""
@@ -96,7 +91,7 @@ class Attempts:
         with suppress(NoAnswerError):
             yield from talks.converge(4)
             if (yield from try_out(talks, Window(), 10 ** talks.random.uniform(-1, -0.3))):
-                yield from self._conclude(talks, Window(), polishes=0, trials=1)
+                yield from Conclusion(talks, self.standing).reach(Window(), polishes=0, trials=1)
 
     def kick(self, nodes: Sequence[str]) -> Exchange[None]:
         """Let one node make one change as if its partners would follow at almost no cost.
@@ -113,7 +108,9 @@ class Attempts:
                     # Until the partners have followed, a polish would only undo the change.
                     talks.firmness = 1.0
                     yield from talks.converge(talks.pace.afford(25, 0.3))
-                    yield from self._conclude(talks, Window(), polishes=0, trials=1)
+                    yield from Conclusion(talks, self.standing).reach(
+                        Window(), polishes=0, trials=1
+                    )
                     return
 
     def solve(self, nodes: Sequence[str]) -> Exchange[None]:
@@ -135,7 +132,7 @@ class Attempts:
                 talks.firmness *= 1.15
                 if max(talks.mismatch, talks.drift) < AGREED:
                     break
-            yield from self._close(talks, exact=True)
+            yield from Conclusion(talks, self.standing).close(exact=True)
 
     def refine(self, nodes: Sequence[str]) -> Exchange[None]:
         """Keep every choice, and agree on the quantities more finely."""
@@ -145,7 +142,7 @@ class Attempts:
                 talks.span, talks.firmness = span, 0.5
                 yield from talks.converge(talks.pace.afford(15, 0.2), AGREED * span / 10)
             if talks.proposals:
-                yield from self._close(talks)
+                yield from Conclusion(talks, self.standing).close()
 
     def reorder(self, seller: str, buyer: str) -> Exchange[None]:
         """Try other numbers of batches between two nodes."""
@@ -155,8 +152,9 @@ class Attempts:
             batched = (book.batch_sizes[talks.markets] > 0) & ~talks.outside
             link = np.flatnonzero(talks.link == random.choice(talks.link[batched]))
             with suppress(NoAnswerError):
-                if (yield from reorder(talks, link)) and self._lead(talks) > 1e-6:
-                    yield from self._close(talks)
+                conclusion = Conclusion(talks, self.standing)
+                if (yield from reorder(talks, link)) and conclusion.lead > 1e-6:
+                    yield from conclusion.close()
 
     def _resumed(self, nodes: Sequence[str]) -> Talks:
         standing = self.standing
@@ -169,45 +167,3 @@ class Attempts:
         talks.start_from = {node: standing.plans[node] for node in nodes}
         talks.pinned |= talks.book.batch_sizes[talks.markets] > 0
         return talks
-
-    def _lead(self, talks: Talks) -> float:
-        """How far the talks seem to be ahead of the standing deal, as a share of turnover."""
-        return (talks.estimate - self.standing.gain_of(talks.nodes)) / talks.turnover
-
-    def _conclude(self, talks: Talks, window: Window, polishes: int, trials: int) -> Exchange[None]:
-        pace, talks.firmness = talks.pace, 1.0
-        yield from talks.converge(pace.afford(8, 0.3))
-        if polishes and self._lead(talks) > talks.mismatch:
-            # A polish can also lose, and time can run out.
-            yield from self._close(talks)
-        for done in range(polishes):
-            if done and self._lead(talks) < -HOPELESS / 2 ** (done - 1):
-                return
-            if pace.rounds_left < 3 * POLISH_COST:
-                break
-            if not (yield from polish(talks, window, POLISH_FIRMNESS)):
-                break
-            yield from talks.converge(pace.afford(9, 0.3))
-        for done in range(trials):
-            if done and (self._lead(talks) < -HOPELESS / 4 or pace.rounds_left < POLISH_COST):
-                break
-            if not (yield from try_out(talks, window, TRIAL_FIRMNESS)):
-                break
-        if trials and self._lead(talks) > -HOPELESS / 4:
-            # Quantities find their best timing far sooner under a soft penalty.
-            talks.firmness = 0.3
-            yield from talks.converge(pace.afford(8, 0.15))
-            talks.firmness = 1.0
-        for _ in range(4 if trials else 1):
-            # The estimate is only as good as the two sides are close.
-            if self._lead(talks) < 1e-6 - 0.3 * talks.mismatch:
-                return
-            if (yield from talks.converge(pace.afford(8, 0.15), AGREED / 5)):
-                break
-        yield from self._close(talks)
-
-    def _close(self, talks: Talks, *, exact: bool = False) -> Exchange[None]:
-        talks.span = talks.firmness = 1.0
-        no_deal = not np.isfinite(self.standing.gain_of(talks.nodes))
-        if (yield from close(talks, insist=no_deal, exact=exact)):
-            yield from self.standing.consider(talks)

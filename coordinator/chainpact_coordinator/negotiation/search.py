@@ -9,24 +9,21 @@ import numpy as np
 from chainpact_coordinator.negotiation.attempts import BRISK, CAREFUL, HASTY, STEADY, Attempts
 from chainpact_coordinator.negotiation.bounding import Bounding
 from chainpact_coordinator.negotiation.exchanges import Exchange, together
+from chainpact_coordinator.negotiation.patience import CLOSED, Patience
 from chainpact_coordinator.negotiation.regions import regions
 from chainpact_coordinator.negotiation.stages import Window, value
 from chainpact_coordinator.negotiation.standing import Standing
 from chainpact_coordinator.negotiation.talks import AGREED, NoAnswerError, Setting, Stance, Talks
 from chainpact_proto.values import Step
 
-# A gain below this share of turnover is no progress, and a gap below it is closed.
-NEGLIGIBLE = 5e-5
-# Trade has settled after this many attempts without progress, plus one per fractional choice.
-LEAST_PATIENCE, MOST_PATIENCE = 12, 100
 # A group is small enough for whole MILPs with so many markets, and fractional choices per node.
 SMALL_MARKETS, SMALL_CHOICES = 150, 15
 REGION_SIZES = (4, 6, 8)
 # The shares of the horizon that an attempt makes afresh. Small ones succeed more often.
-WINDOWS = (0.25, 0.25, 0.35, 0.35, 0.5, 1.0)
+WINDOWS = (0.25, 0.25, 0.25, 0.35, 0.35, 0.35, 0.5, 1.0)
 # The chance of each kind of attempt, among those not ruled out before it. The rest replan.
 REORDER_CHANCE, AFRESH_CHANCE, KICK_CHANCE = 0.25, 0.6, 0.1
-VENTURE_CHANCE, NUDGE_CHANCE = 0.2, 0.25
+VENTURE_CHANCE, NUDGE_CHANCE = 0.12, 0.15
 # About how many plain rounds each of these takes.
 CAREFUL_COST, REPLAN_COST, NUDGE_COST, REFINE_COST, WHOLE_BOUND_COST = 250, 125, 80, 15, 100
 # The bound is sharpened once this share of the time is used, for this share of it.
@@ -45,7 +42,7 @@ class Search:
         self.phase = "valuations"
         self.talks = Talks(setting, nodes, relaxed)
         self.settled = self._small = False
-        self._patience = LEAST_PATIENCE
+        self._fractions = 0
 
     @property
     def mismatch(self) -> float:
@@ -59,11 +56,11 @@ class Search:
             yield from value(talks, 4)
             yield from value(talks, 0 if self.warm else pace.afford(16, 0.25))
             talks.write_to(self.relaxed)
-            self._patience = min(LEAST_PATIENCE + talks.undecided, MOST_PATIENCE)
+            self._fractions = talks.undecided
             self._small = len(talks.markets) <= SMALL_MARKETS and all(
                 proposal.undecided <= SMALL_CHOICES for proposal in talks.proposals.values()
             )
-            if not np.isfinite(self.standing.gain_of(self.nodes)):
+            if not np.isfinite(self._gain()):
                 self.phase = "first deal"
                 yield from self.attempts.from_relaxed(
                     talks, Window(), BRISK if self.warm else HASTY
@@ -75,30 +72,32 @@ class Search:
 
     def better_deals(self) -> Exchange[None]:
         pace = self.setting.pace
-        if not self.warm and pace.rounds_left > CAREFUL_COST and not self._proven():
+        if not self.warm and pace.rounds_left > CAREFUL_COST and self._gap() > CLOSED:
             with suppress(NoAnswerError):
                 talks = yield from self._relax(30, span=1.0)
                 self.phase = "improving"
                 yield from self.attempts.from_relaxed(talks, Window(), CAREFUL)
-        sharpened, idle = self.warm, 0
-        patience = self._patience // 4 if self.warm else self._patience
-        while idle < patience and not self._proven():
+        sharpened = self.warm
+        patience = Patience(pace, self._fractions, self._gain(), warm=self.warm)
+        while patience.lasts(self._gap()):
             if pace.rounds_left < REFINE_COST:
                 return
             if pace.share_used > BOUND_DUE and not sharpened:
                 sharpened = True
                 yield from self._sharpen_bound()
-            self.phase, before = "improving", self.standing.gain_of(self.nodes)
-            yield from together(self._next_attempts(idle))
-            enough = before + NEGLIGIBLE * self.talks.turnover
-            idle = 0 if self.standing.gain_of(self.nodes) > enough else idle + 1
+            self.phase = "improving"
+            yield from together(self._next_attempts(patience.idle_attempts))
+            patience.note_attempt(self._gain(), self.talks.turnover)
         self.settled = True
-        if not sharpened and not self._proven():
+        if not sharpened and self._gap() > CLOSED:
             yield from self._sharpen_bound()
 
-    def _proven(self) -> bool:
-        best = max(self.standing.gain_of(self.nodes), self.standing.gain_alone(self.nodes))
-        return self.bounding.bound - best <= NEGLIGIBLE * self.talks.turnover
+    def _gain(self) -> float:
+        return self.standing.gain_of(self.nodes)
+
+    def _gap(self) -> float:
+        best = max(self._gain(), self.standing.gain_alone(self.nodes))
+        return (self.bounding.bound - best) / self.talks.turnover
 
     def _next_attempts(self, idle: int) -> list[Exchange[None]]:
         """Attempts to run side by side, after so many in a row have brought nothing."""
@@ -106,7 +105,7 @@ class Search:
         attempts = self.attempts
         if self._small and idle in (1, 5, 9):
             return [attempts.solve(self.nodes)]
-        if not np.isfinite(self.standing.gain_of(self.nodes)):
+        if not np.isfinite(self._gain()):
             return [attempts.replan(self.nodes, Window(), STEADY)]
         if idle % 16 == 3 or pace.rounds_left < NUDGE_COST:
             return [attempts.refine(self.nodes)]
@@ -126,7 +125,7 @@ class Search:
         if random.random() < NUDGE_CHANCE or pace.rounds_left < REPLAN_COST:
             return [attempts.nudge(part, self._window(1.0)) for part in parts]
         share = float(random.choice(WINDOWS))
-        care = STEADY if random.random() < share else BRISK
+        care = STEADY if random.random() < max(share, 0.5) else BRISK
         return [attempts.replan(part, self._window(share), care) for part in parts]
 
     def _window(self, share: float) -> Window:

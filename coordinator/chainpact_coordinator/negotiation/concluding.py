@@ -1,0 +1,85 @@
+"""From whole choices to a deal: polish them, agree on quantities, close, and keep it if better."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chainpact_coordinator.negotiation.closing import close
+from chainpact_coordinator.negotiation.exchanges import Exchange
+from chainpact_coordinator.negotiation.stages import POLISH_COST, Window, polish, try_out
+from chainpact_coordinator.negotiation.standing import Standing
+from chainpact_coordinator.negotiation.talks import AGREED, Talks
+
+# Talks this share of their turnover behind the standing deal are not worth another polish. The
+# closer they come to their end, the less they may lag.
+HOPELESS = 0.02
+# Bold polishes shake a plan out of its ruts. Trials may be bolder, as they take back their errors.
+POLISH_FIRMNESS, TRIAL_FIRMNESS = 0.7, 0.45
+# Quantities find their best timing far sooner under a soft penalty.
+TIMING_FIRMNESS = 0.3
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    talks: Talks
+    standing: Standing
+
+    @property
+    def lead(self) -> float:
+        """How far the talks seem to be ahead of the standing deal, as a share of turnover."""
+        talks = self.talks
+        return (talks.estimate - self.standing.gain_of(talks.nodes)) / talks.turnover
+
+    def reach(self, window: Window, polishes: int, trials: int) -> Exchange[None]:
+        talks = self.talks
+        talks.firmness = 1.0
+        yield from talks.converge(talks.pace.afford(8, 0.3))
+        if polishes and self.lead > talks.mismatch:
+            # A polish can also lose, and time can run out.
+            yield from self.close()
+        if (yield from self._polish(window, polishes)):
+            yield from self._try_out(window, trials)
+            if (yield from self._agree(patiently=trials > 0)):
+                yield from self.close()
+
+    def close(self, *, exact: bool = False) -> Exchange[None]:
+        talks = self.talks
+        talks.span = talks.firmness = 1.0
+        no_deal = not np.isfinite(self.standing.gain_of(talks.nodes))
+        if (yield from close(talks, insist=no_deal, exact=exact)):
+            yield from self.standing.consider(talks)
+
+    def _polish(self, window: Window, times: int) -> Exchange[bool]:
+        """False if the talks turn out to be hopeless."""
+        talks, pace = self.talks, self.talks.pace
+        for done in range(times):
+            if done and self.lead < -HOPELESS / done:
+                return False
+            if pace.rounds_left < 3 * POLISH_COST:
+                break
+            if not (yield from polish(talks, window, POLISH_FIRMNESS)):
+                break
+            yield from talks.converge(pace.afford(9, 0.3))
+        return True
+
+    def _try_out(self, window: Window, times: int) -> Exchange[None]:
+        for done in range(times):
+            if done and (self.lead < -HOPELESS / 4 or self.talks.pace.rounds_left < POLISH_COST):
+                return
+            if not (yield from try_out(self.talks, window, TRIAL_FIRMNESS)):
+                return
+
+    def _agree(self, *, patiently: bool) -> Exchange[bool]:
+        """Bring the two sides close. False once the talks are plainly behind."""
+        talks, pace = self.talks, self.talks.pace
+        if patiently and self.lead > -HOPELESS / 4:
+            talks.firmness = TIMING_FIRMNESS
+            yield from talks.converge(pace.afford(8, 0.15))
+            talks.firmness = 1.0
+        for _ in range(4 if patiently else 1):
+            # The estimate is only as good as the two sides are close.
+            if self.lead < 1e-6 - 0.3 * talks.mismatch:
+                return False
+            if (yield from talks.converge(pace.afford(8, 0.15), AGREED / 5)):
+                break
+        return True
