@@ -7,11 +7,11 @@ second, every window of a run is negotiated twice, warm and cold, under the same
 """
 
 import argparse
-import csv
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from benchmarks.compare import best_known
 from chainpact.launcher import Launcher
 from chainpact.loading import load
 from chainpact.simulation.api import simulate
@@ -68,14 +68,6 @@ class WarmAndCold:
         )
 
 
-def best_known(network: Path) -> float | None:
-    if not (file := network.parent / "best.csv").exists():
-        return None
-    with file.open(encoding="utf-8", newline="") as lines:
-        profits = {row["case"]: float(row["best_profit"]) for row in csv.DictReader(lines)}
-    return profits.get(network.name)
-
-
 def measure_profit(network: Path, horizon: int, seconds: float, best: float | None) -> None:
     result = simulate(network, horizon=horizon, time_limit=seconds)
     share = f", {result.summary['profit'] / best:.1%} of the best known" if best else ""
@@ -114,7 +106,8 @@ def main() -> None:
     parser.add_argument("--only", choices=("profit", "rounds"))
     arguments = parser.parse_args()
     if arguments.only != "rounds":
-        best = arguments.best or best_known(arguments.network)
+        known = best_known([arguments.network]).get(arguments.network.name)
+        best = arguments.best or (known.profit if known else None)
         measure_profit(arguments.network, arguments.horizon, arguments.time_limit, best)
     if arguments.only != "profit":
         measure_rounds(arguments.network, arguments.horizon, arguments.rounds)

@@ -89,7 +89,8 @@ class Trader:
     def _open_markets(self, request: values.Open) -> values.Opened:
         name = self._shelf.keep_opening(request)
         markets = self._markets(request)
-        self._open = _Desk(name, self._model(name), list(markets.limits))
+        model = self._open.model if self._open and self._open.name == name else self._build(markets)
+        self._open = _Desk(name, model, list(markets.limits))
         return values.Opened(self._open.bargainer.has_room())
 
     @_answer.register
