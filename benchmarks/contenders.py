@@ -48,7 +48,7 @@ def measure(
     if exit_code == 0:
         found.summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
         found.course = _course(out / "rounds.csv")
-        found.audit = _audit(network, out)
+        found.audit = audit(network, out)
     return found
 
 
@@ -87,11 +87,11 @@ def _memory(process: psutil.Process) -> int:
         return 0
 
 
-def _audit(network: Path, out: Path) -> str:
+def audit(network: Path, out: Path) -> str:
     if not REFERENCE.exists():
         return "not audited"
-    audit = subprocess.run([sys.executable, REFERENCE, "audit", network, out], capture_output=True)
-    return "accepted" if audit.returncode == 0 else f"REJECTED: {audit.stdout.decode().strip()}"
+    done = subprocess.run([sys.executable, REFERENCE, "audit", network, out], capture_output=True)
+    return "accepted" if done.returncode == 0 else f"REJECTED: {done.stdout.decode().strip()}"
 
 
 def _course(rounds: Path) -> list[tuple[float, float]]:

@@ -3,15 +3,18 @@
 python -m benchmarks.rolling [NETWORK] [--horizon H] [--time-limit S] [--best PROFIT]
 
 The first figure is the profit that `simulate` carries out, as a share of the best known. For the
-second, every window of a run is negotiated twice, warm and cold, under the same round limit.
+second, every window of a run is negotiated twice, warm and cold, under the same round limit. It
+counts the rounds until each is within 1% of the lower of their two final gains.
 """
 
 import argparse
 from dataclasses import dataclass, field
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from benchmarks.compare import best_known
+from benchmarks.contenders import audit
 from chainpact.launcher import Launcher
 from chainpact.loading import load
 from chainpact.simulation.api import simulate
@@ -24,25 +27,20 @@ from chainpact_coordinator.ledger import Ledger
 from chainpact_node.network import Network
 
 CASES = Path(__file__).parents[2] / "shared" / "cases"
-AGREED_WITHIN = 0.01
+EQUAL_WITHIN = 0.01
 
 
 class Course(NamedTuple):
-    """One negotiation's rounds: the mismatch and the best gain after each."""
+    """One negotiation's rounds: the best gain after each."""
 
-    rounds: list[tuple[int, float | None, float | None]]
+    rounds: list[tuple[int, float | None]]
 
     @property
     def gain(self) -> float:
-        return self.rounds[-1][2] or 0.0
-
-    def until_agreed(self) -> int:
-        """Until buyers and sellers first differ on at most 1% of the traded value."""
-        agreed = (n for n, mismatch, _ in self.rounds if n and (mismatch or 0) <= AGREED_WITHIN)
-        return next(agreed, self.rounds[-1][0])
+        return self.rounds[-1][1] or 0.0
 
     def until_gain(self, gain: float) -> int:
-        return next(n for n, _, best in self.rounds if (best or 0.0) >= gain)
+        return next(n for n, best in self.rounds if (best or 0.0) >= gain)
 
 
 @dataclass
@@ -62,7 +60,7 @@ class WarmAndCold:
     def _last_course(self) -> Course:
         return Course(
             self.warm.ledger.database.query(
-                "SELECT round, mismatch, best_gain FROM rounds "
+                "SELECT round, best_gain FROM rounds "
                 "WHERE run = (SELECT max(run) FROM runs) ORDER BY round"
             )
         )
@@ -70,8 +68,12 @@ class WarmAndCold:
 
 def measure_profit(network: Path, horizon: int, seconds: float, best: float | None) -> None:
     result = simulate(network, horizon=horizon, time_limit=seconds)
+    with TemporaryDirectory() as out:
+        result.write(out)
+        verdict = audit(network, Path(out))
     share = f", {result.summary['profit'] / best:.1%} of the best known" if best else ""
-    print(f"profit {result.profit:,.0f}{share}, in {result.summary['seconds']:.0f} s", flush=True)
+    seconds = result.summary["seconds"]
+    print(f"profit {result.profit:,.0f}{share}, in {seconds:.0f} s; audit: {verdict}", flush=True)
 
 
 def measure_rounds(network: Path, horizon: int, rounds: int) -> None:
@@ -79,18 +81,13 @@ def measure_rounds(network: Path, horizon: int, rounds: int) -> None:
     with Launcher() as launcher, Ledger(None) as ledger:
         policy = WarmAndCold(Federation(launcher, ledger))
         roll(tables, draw_world(tables, (), 0, 1), policy, horizon, Effort.within(None, rounds))
-    print("| period | to agreed valuations: warm | cold | to an equal deal: warm | cold |")
+    print("| period | rounds to an equal deal: warm | cold | final gain: warm | cold |")
     print("|---|---|---|---|---|")
     rows = []
     # The first window has nothing to start from.
     for period, (warm, cold) in enumerate(policy.courses[1:], start=2):
-        equal = (1 - AGREED_WITHIN) * min(warm.gain, cold.gain)
-        row = (
-            warm.until_agreed(),
-            cold.until_agreed(),
-            warm.until_gain(equal),
-            cold.until_gain(equal),
-        )
+        equal = (1 - EQUAL_WITHIN) * min(warm.gain, cold.gain)
+        row = warm.until_gain(equal), cold.until_gain(equal), round(warm.gain), round(cold.gain)
         rows.append(row)
         print(f"| {period} | {' | '.join(map(str, row))} |")
     print(f"| all | {' | '.join(str(sum(column)) for column in zip(*rows, strict=True))} |")
