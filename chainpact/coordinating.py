@@ -85,7 +85,7 @@ def coordinate(
         summary = deal_summary(agreement, record, partners.traffic)
         result = Result(summary, deal_tables(agreement, record), "coordinator")
         # Until the result is written the run stays open, so that a new start would write it.
-        result.write(out)
+        _write(result, out, agreement.name)
         record.finish(result.status)
         return result
 
@@ -107,6 +107,20 @@ def deliver(federation: str | PathLike[str], out: str | PathLike[str]) -> list[s
         if missed:
             raise PartnerError(f"still to be told: {', '.join(sorted(missed))}")
         return sorted({node for each in untold for node in each.nodes})
+
+
+def _write(result: Result, out: str | PathLike[str], deal: str) -> None:
+    """The usual mend, another folder, would mean another ledger and so a second deal."""
+    try:
+        result.write(out)
+    except InputError as error:
+        if not isinstance(cause := error.__cause__, OSError):
+            raise
+        raise InputError(
+            f"deal {deal} is committed, but its result cannot be written to {out}: "
+            f"{cause.strerror or cause}. Any earlier result there is unchanged. Make room on the "
+            "disk, or close the result's files, and the same command writes it."
+        ) from error
 
 
 def _run_to_hold(ledger: Ledger, members: Federation, began: float, fresh: bool) -> RunRecord:

@@ -2,6 +2,8 @@
 
 import json
 import signal
+import subprocess
+import sys
 
 import pytest
 
@@ -46,6 +48,43 @@ def test_a_deal_reaches_every_partner_and_the_coordinator_learns_no_profit(feder
     events = {json.loads(line)["event"] for line in lines if line.startswith("{")}
     assert events >= {"progress", "committed"}
     assert f"Its latest deal, {result.summary['deal']}, is committed" in status(federation.file)
+
+
+def on_a_full_disk(federation, out, room):
+    """The last words of a coordinator whose files cannot grow past `room` bytes."""
+    limited = (
+        f"import resource, runpy; resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room})); "
+        "runpy.run_module('chainpact', run_name='__main__')"
+    )
+    command = ["coordinate", federation.file, "--out", out, "--rounds", "20"]
+    # With -B, since Python would leave bytecode that is cut short.
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", limited, *command], capture_output=True, text=True
+    )
+    assert done.returncode == 2 and "Traceback" not in done.stderr, done.stderr
+    return done.stderr.splitlines()[-1]
+
+
+def test_a_full_disk_leaves_the_last_result_alone_and_the_run_to_be_resumed(federation, tmp_path):
+    def files():
+        paths = federation.out.iterdir()
+        return {path.name: path.read_bytes() for path in paths if "ledger" not in path.name}
+
+    assert "Make room on the disk" in on_a_full_disk(federation, tmp_path, 0)
+    assert not list(tmp_path.iterdir())
+    if not (federation.out / "summary.json").exists():
+        finish(federation, *ROUNDS)
+    before = files()
+
+    said = on_a_full_disk(federation, federation.out, 3_000)
+    assert f"cannot write to the ledger {federation.ledger}: File too large." in said
+    assert files() == before and "takes it up again" in status(federation.out)
+
+    said = on_a_full_disk(federation, federation.out, 2_000_000)  # too little for the report
+    assert files() == before
+    deal = finish(federation, *ROUNDS).summary["deal"]
+    assert f"deal {deal} is committed" in said and "the same command" in said
+    check_agreement(federation)
 
 
 def test_a_deal_waits_for_approval_through_a_stop_and_a_second_coordinator(federation):

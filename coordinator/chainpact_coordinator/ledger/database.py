@@ -1,5 +1,7 @@
 """The ledger's file: opening it alone, bringing it up to date, and writing rows in bulk."""
 
+import errno
+import os
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -24,6 +26,8 @@ _CONFIG: dict[str, Any] = {
     "default_block_size": 16384,
     "storage_compatibility_version": "v1.0.0",
 }
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_NO_ACCESS = (errno.EACCES, errno.EROFS)
 # DuckDB's lock keeps out other processes only, so this one keeps its own list.
 _open_here: dict[Path, object] = {}
 
@@ -35,6 +39,16 @@ class LedgerInUseError(InputError):
         super().__init__(
             f"{path} is in use. Two coordinators cannot share a ledger: stop the other one, "
             "close any program that has the file open, or choose another folder."
+        )
+
+
+class LedgerWriteError(InputError):
+    """The disk takes no more. The ledger is sound, and as its last whole transaction left it."""
+
+    def __init__(self, path: Path | None, error: Exception) -> None:
+        super().__init__(
+            f"cannot write to the ledger {path}: {_cause(error, _NO_ROOM) or error}. "
+            "What it held before is safe. Make room on the disk and start again."
         )
 
 
@@ -89,10 +103,7 @@ class Database:
                 raise
             self._connection.commit()
         except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
-            raise InputError(
-                f"cannot write to the ledger {self.path}: {error}. "
-                "What it held before is safe. Make room on the disk and start again."
-            ) from error
+            raise LedgerWriteError(self.path, error) from error
         finally:
             self.seconds += time.perf_counter() - started
 
@@ -142,10 +153,7 @@ def _connect(path: Path | None, read_only: bool) -> duckdb.DuckDBPyConnection:
             return duckdb.connect(path, read_only=read_only, config=_CONFIG)
         except duckdb.Error as error:
             if not _is_lock_conflict(error):
-                raise InputError(
-                    f"cannot open the ledger {path}: {error} "
-                    "Restore it from a copy, or move it away to start a new one."
-                ) from error
+                raise _unopened(path, error) from error
             if time.monotonic() >= give_up:
                 raise LedgerInUseError(path) from error
             time.sleep(0.1)
@@ -161,6 +169,25 @@ def _create(path: Path) -> None:
         # system has no links, DuckDB creates the file in place.
         with suppress(OSError):
             path.hardlink_to(draft)
+
+
+def _unopened(path: Path, error: duckdb.Error) -> InputError:
+    """Only a damaged ledger may be moved away: a sound one holds decisions that nodes await."""
+    if _cause(error, _NO_ROOM):
+        return LedgerWriteError(path, error)
+    if cause := _cause(error, _NO_ACCESS):
+        return InputError(
+            f"cannot open the ledger {path}: {cause}. Run as a user who may write to it."
+        )
+    return InputError(
+        f"cannot open the ledger {path}: {error} "
+        "Restore it from a copy, or move it away to start a new one."
+    )
+
+
+def _cause(error: Exception, numbers: Sequence[int]) -> str | None:
+    """The system's words for one of these errors. DuckDB passes on nothing else of it."""
+    return next((words for words in map(os.strerror, numbers) if words in str(error)), None)
 
 
 def _is_lock_conflict(error: duckdb.Error) -> bool:

@@ -10,6 +10,7 @@ from chainpact_coordinator.agreement import Agreement
 from chainpact_coordinator.ledger import Ledger
 from chainpact_coordinator.ledger.agreements import propose, stored_agreement
 from chainpact_coordinator.ledger.book import Untold
+from chainpact_coordinator.ledger.database import LedgerWriteError
 from chainpact_coordinator.ledger.run import RunRecord
 from chainpact_coordinator.negotiation.outcome import Observer, Options
 from chainpact_coordinator.partners import PartnerRestartedError, PartnersLostError
@@ -83,6 +84,8 @@ class Session:
         """`absent` nodes are dropped from the start, each for the reason given."""
         try:
             agreement = self._committed(absent or {})
+        except LedgerWriteError:
+            raise  # As after a crash, the run stays open with its best deal.
         except ChainpactError as error:
             self._fail(error)
             raise
