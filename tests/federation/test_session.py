@@ -1,5 +1,6 @@
 """The session against real nodes, with a failure placed at an exact step."""
 
+import time
 from dataclasses import replace
 
 import pytest
@@ -7,9 +8,11 @@ import pytest
 from benchmarks.live_federation import bread_chain
 from chainpact.splitting import split_tables
 from chainpact_coordinator.ledger import Ledger
+from chainpact_coordinator.ledger.database import LedgerWriteError
 from chainpact_coordinator.negotiation.outcome import Observer, Options
 from chainpact_coordinator.partners import PartnerRestartedError, PartnersLostError
-from chainpact_coordinator.session import Session, Terms, hold_session
+from chainpact_coordinator.session import Session, Terms, attendance, bargaining, hold_session
+from chainpact_coordinator.session.minutes import Minutes
 from chainpact_coordinator.transport.remote import DeadlineError
 from chainpact_proto.deal import Abort, Commit, Prepare, Prepared, Vote
 from chainpact_proto.errors import InputError, PartnerError
@@ -106,6 +109,13 @@ def test_a_crash_in_the_commit_ends_in_the_same_deal(stage, step):
     assert all(isinstance(request, Prepare | Commit) for _, request in stage.asked)
 
 
+def test_a_disk_that_is_full_for_a_moment_costs_no_deal(stage):
+    stage.once_trading(Propose, raising(LedgerWriteError(None, OSError("no room"))))
+    with pytest.raises(LedgerWriteError):
+        stage.hold()
+    assert stage.ledger.unfinished_run().best_deal() == stage.best_before
+
+
 def test_after_a_restart_the_deal_is_no_worse(stage):
     stage.once_trading(Propose, raising(PartnerRestartedError("mill restarted")))
     agreement = stage.hold()
@@ -152,6 +162,67 @@ def test_a_solve_that_overruns_costs_no_deal(stage):
     assert agreement.outcome.status == "time limit"
     assert agreement.outcome.deal.quantities == stage.best_before.quantities
     assert all(account.gain > 0 for account in agreement.settlement.accounts.values())
+
+
+@pytest.fixture
+def out_of_time(stage, monkeypatch):
+    """Holds a session of 600 s, whose clock jumps to the end as its deal is offered.
+
+    `meddle` answers the first offer.
+    """
+
+    def hold(meddle):
+        adopt = Minutes.adopt
+
+        def adopt_at_the_end(minutes, deal):
+            for module in (attendance, bargaining):
+                monkeypatch.setattr(module, "monotonic", lambda: time.monotonic() + 600)
+            adopt(minutes, deal)
+
+        monkeypatch.setattr(Minutes, "adopt", adopt_at_the_end)
+        stage.partners.patience = 60
+        stage.once_trading(Prepare, meddle)
+        return stage.hold(replace(OPTIONS, seconds=600, rounds=60))
+
+    return hold
+
+
+def pausing(stage, node, seconds):
+    def meddle(requests):
+        if stage.partners.patience < seconds:
+            raise PartnersLostError({node: "silent"})
+        return stage.really_ask(requests)
+
+    return meddle
+
+
+def test_a_short_silence_at_the_time_limit_costs_no_deal(stage, out_of_time):
+    agreement = out_of_time(pausing(stage, "farm", 30))
+    assert not agreement.dropped
+    assert agreement.outcome.deal.quantities == stage.best_before.quantities
+
+
+def test_a_node_that_awaits_approval_gets_the_whole_patience(stage, out_of_time):
+    def await_approval(offers):
+        stage.once_trading(Prepare, pausing(stage, "farm", 60))
+        return stage.really_ask(offers) | {"farm": Prepared(Vote.AWAITING_APPROVAL)}
+
+    assert not out_of_time(await_approval).dropped
+
+
+def test_after_a_loss_at_the_time_limit_the_rest_get_a_share_of_the_time(
+    stage, out_of_time, monkeypatch
+):
+    given, negotiate = [], bargaining.negotiate
+
+    def noting_time(partners, descriptions, options, observer):
+        given.append(options.seconds)
+        return negotiate(partners, descriptions, options, observer)
+
+    monkeypatch.setattr(bargaining, "negotiate", noting_time)
+    agreement = out_of_time(pausing(stage, "farm", 60))
+    assert agreement.dropped == {"farm": "silent"} and agreement.gain > 0
+    assert 10 < given[-1] <= 30
 
 
 def test_a_local_node_that_fails_costs_no_deal(stage):

@@ -11,6 +11,10 @@ from chainpact_coordinator.transport.remote import RemotePartners
 from chainpact_proto.values import Reply, Request, Standalone
 
 _LEAST_PATIENCE = 2.0
+# Shares of the session's time: the least that a silent node gets, and that the rest get without
+# it. Less what is kept back for finishing, both fit the tenth by which a command may overrun.
+_PATIENCE_SHARE = 0.07
+_RECOVERY_SHARE = 0.05
 _BRIEF_PATIENCE = 0.5
 # How long a node may still answer once the negotiation should have ended.
 _GRACE = 0.5
@@ -20,6 +24,7 @@ class Attendance:
     """`Partners` that end a negotiation on time even if a node will not.
 
     A silent node gets at most half of the time that is left, so that the rest can still settle.
+    Dropping it at the very end can cost the deal, so it always gets a share of the whole time.
     """
 
     def __init__(self, partners: RemotePartners, end: float) -> None:
@@ -28,12 +33,27 @@ class Attendance:
         self.end = end
         self._partners = partners
         self._patience = self._most_patience = partners.patience
+        self._seconds = 0.0 if end == inf else end - monotonic()
+        self._least_patience = max(_LEAST_PATIENCE, _PATIENCE_SHARE * self._seconds)
         self._watch = partners.give_up
         self._is_over: Callable[[], bool] | None = None
         self._over_since = inf
 
     def extend_to(self, moment: float) -> None:
         self.end = max(self.end, moment)
+
+    def leave_time_to_recover(self) -> None:
+        """For the rest to negotiate again, however late their deal was lost."""
+        self.extend_to(monotonic() + _RECOVERY_SHARE * self._seconds)
+
+    @contextmanager
+    def off_the_clock(self) -> Iterator[None]:
+        """The block takes none of the time that is left, so it hurries no node."""
+        left, self.end = self.end - monotonic(), inf
+        try:
+            yield
+        finally:
+            self.end = monotonic() + left
 
     @contextmanager
     def cut_off_when(self, is_over: Callable[[], bool]) -> Iterator[None]:
@@ -56,8 +76,8 @@ class Attendance:
     def ask(self, requests: Mapping[str, Request[Reply]]) -> dict[str, Reply]:
         partners = self._partners
         if self._patience < inf:
-            half = (self.end - monotonic()) / 2
-            partners.patience = min(self._most_patience, round(max(half, _LEAST_PATIENCE), 1))
+            spared = max((self.end - monotonic()) / 2, self._least_patience)
+            partners.patience = min(self._most_patience, round(spared, 1))
         partners.give_up = self._give_up
         try:
             self._watch()

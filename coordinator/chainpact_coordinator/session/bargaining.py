@@ -82,6 +82,8 @@ class Bargaining:
             gains = {node: gain for node, gain in best.gains.items() if node not in lost}
             plans = {node: best.plans[node] for node in gains}
             self._minutes.adopt(Deal(quantities, valuations, gains, plans))
+        else:
+            self._attendance.leave_time_to_recover()
 
     def _left(self) -> float:
         return max(0.0, self._attendance.end - monotonic())

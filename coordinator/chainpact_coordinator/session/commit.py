@@ -32,29 +32,32 @@ def gather_votes(
 ) -> None:
     """Return once every node holds the deal. Raise for those that will not, or stay silent.
 
-    People take longer than solvers, so the time spent waiting for approval is given back.
+    People take longer than solvers, so the wait for their approval is off the clock.
     """
     give_up = monotonic() + approval_wait
-    while True:
-        asked = monotonic()
-        # Those that are ready are asked no more: they must stay able to commit.
-        votes = attendance.ask(offers)
-        refusals = {
-            node: f"it refused the deal: {printable(answer.reason)}"
-            for node, answer in votes.items()
-            if answer.vote not in (Vote.READY, Vote.AWAITING_APPROVAL)
-        }
-        if refusals:
-            raise RefusalError(refusals)
-        offers = {node: offers[node] for node, answer in votes.items() if answer.vote != Vote.READY}
-        if not offers:
-            return
-        if monotonic() > give_up:
-            late = f"nobody approved the deal within {approval_wait:g} s"
-            raise RefusalError(dict.fromkeys(offers, late))
-        on_waiting(list(offers))
-        sleep(_POLL_SECONDS)
-        attendance.end += monotonic() - asked
+    offers = _unapproved(attendance, offers)
+    with attendance.off_the_clock():
+        while offers:
+            if monotonic() > give_up:
+                late = f"nobody approved the deal within {approval_wait:g} s"
+                raise RefusalError(dict.fromkeys(offers, late))
+            on_waiting(list(offers))
+            sleep(_POLL_SECONDS)
+            # Those that are ready are asked no more: they must stay able to commit.
+            offers = _unapproved(attendance, offers)
+
+
+def _unapproved(attendance: Attendance, offers: Mapping[str, Prepare]) -> dict[str, Prepare]:
+    """Make the offers, and return those that still await approval."""
+    votes = attendance.ask(offers)
+    refusals = {
+        node: f"it refused the deal: {printable(answer.reason)}"
+        for node, answer in votes.items()
+        if answer.vote not in (Vote.READY, Vote.AWAITING_APPROVAL)
+    }
+    if refusals:
+        raise RefusalError(refusals)
+    return {node: offers[node] for node, answer in votes.items() if answer.vote != Vote.READY}
 
 
 def tell_decisions(
