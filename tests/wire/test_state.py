@@ -6,6 +6,7 @@ from chainpact_node.serving.deals import DealBook
 from chainpact_node.serving.snapshots import RUNS_KEPT, Snapshots
 from chainpact_node.serving.state import State
 from chainpact_proto.deal import Prepare, Prepared, Vote
+from chainpact_proto.errors import InputError
 from chainpact_proto.failures import InvalidMessageError
 from networks import tables
 
@@ -20,6 +21,15 @@ TABLES = tables(
 def test_a_runs_tables_come_back_exactly(tmp_path):
     Snapshots(State(tmp_path / "state")).tables("run", lambda: TABLES)
     assert repr(Snapshots(State(tmp_path / "state")).tables("run")) == repr(TABLES)
+
+
+def test_a_full_disk_is_named_and_loses_no_deal(tmp_path):
+    state = State(tmp_path / "state")
+    DealBook(state).prepare("run", Prepare("deal", "plan"), lambda: Prepared(Vote.READY))
+    state.execute("PRAGMA max_page_count = 1")  # SQLite's own way to have no room to grow
+    with pytest.raises(InputError, match=r"disk is full\. Make room"):
+        Snapshots(state).run_store("run")["plan"] = bytes(100_000)
+    assert DealBook(state).find("deal").stage == "prepared"
 
 
 def test_old_runs_are_dropped_unless_a_deal_needs_them():

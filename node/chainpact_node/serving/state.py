@@ -10,6 +10,7 @@ from chainpact_proto.errors import InputError
 
 FORMAT_VERSION = 1
 
+_DISK_FAULTS = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN")
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS runs (
@@ -41,6 +42,7 @@ class State:
     """An SQLite file, or memory alone if `path` is None. A change is on disk once it returns."""
 
     def __init__(self, path: Path | None = None) -> None:
+        self._path = path
         self._lock = threading.Lock()
         try:
             self._database = sqlite3.connect(
@@ -57,18 +59,31 @@ class State:
                 self._database.executescript(_SCHEMA)
             self.execute("PRAGMA synchronous = FULL")
         except sqlite3.Error as error:
-            raise InputError(
-                f"cannot use {path}: {error}. Restore it from a backup, or move it away to start "
-                "with no record of earlier deals."
-            ) from error
+            raise self._unusable(error) from error
 
     def execute(self, statement: str, *parameters: object) -> list[Any]:
         with self._lock:
-            return self._database.execute(statement, parameters).fetchall()
+            try:
+                return self._database.execute(statement, parameters).fetchall()
+            except sqlite3.OperationalError as error:
+                if _is_the_disks(error):
+                    raise self._unusable(error) from error
+                raise
 
     def close(self) -> None:
         with self._lock:
             self._database.close()
+
+    def _unusable(self, error: sqlite3.Error) -> InputError:
+        """Only a damaged file may be moved away: a sound one holds deals that bind the node."""
+        mend = "Restore it from a backup, or move it away to start with no record of earlier deals"
+        if _is_the_disks(error):
+            mend = "Make room on the disk, and see that this user may write to that folder"
+        return InputError(f"cannot use {self._path}: {error}. {mend}.")
+
+
+def _is_the_disks(error: sqlite3.Error) -> bool:
+    return getattr(error, "sqlite_errorname", "").startswith(_DISK_FAULTS)
 
 
 class Shelf(MutableMapping[str, bytes]):
