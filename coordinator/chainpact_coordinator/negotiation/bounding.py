@@ -5,6 +5,7 @@ those valuations, summed, is at least the gain of the best deal. The work is in 
 valuations that make the sum small.
 """
 
+from collections import deque
 from math import inf
 
 import numpy as np
@@ -13,7 +14,13 @@ from chainpact_coordinator.negotiation.exchanges import Exchange
 from chainpact_coordinator.negotiation.talks import SOLD, Talks
 from chainpact_proto.values import Bound, Bounded, Vector
 
-FIRST_STEP = 0.02
+# Limits are wide, so a valuation that is slightly off already makes a node trade wildly.
+FIRST_STEP = 0.001
+BRANCHINGS = 30
+# Answers that fall short of their bounds by this share of turnover cannot steer the valuations.
+TOO_ROUGH = 0.015
+# Mixing takes time and memory by the square of the answers kept.
+MOST_ANSWERS = 600
 
 
 class Bounding:
@@ -58,10 +65,12 @@ class Bounding:
             return
         pace, step, valuations = talks.pace, FIRST_STEP, self._valuations
         until = pace.seconds_used + seconds
-        net_sales, gains = [], []
+        kept = max(2, MOST_ANSWERS // len(talks.nodes))
+        net_sales: deque[Vector] = deque(maxlen=kept)
+        gains: deque[list[float]] = deque(maxlen=kept)
         for _ in range(steps):
             before, started = self.bound, pace.seconds_used
-            replies = yield from self._ask(talks, valuations, effort=1, seconds=until - started)
+            replies = yield from self._ask(talks, valuations, BRANCHINGS, until - started)
             no_time = pace.timed and 2 * pace.seconds_used - started > until
             if no_time or not all(len(reply.quantities) for reply in replies.values()):
                 return
@@ -72,10 +81,13 @@ class Bounding:
                 )
             net_sales.append(answer)
             gains.append([replies[node].gain for node in talks.nodes])
+            reached = sum(gains[-1]) + float(answer.sum(axis=0) @ valuations)
+            if len(gains) == 1 and self.bound - reached > TOO_ROUGH * talks.turnover:
+                return
             step *= 1.3 if self.bound < before else 0.8
             valuations = _next_valuations(
                 self._valuations,
-                np.stack(net_sales, axis=1),
+                np.stack(list(net_sales), axis=1),
                 np.array(gains).T,
                 step * talks.prices / talks.lots,
             )

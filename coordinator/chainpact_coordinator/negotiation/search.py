@@ -160,4 +160,4 @@ class Search:
             # A search that has settled early should not spend longer on its bound than it took.
             seconds = min(BOUND_SHARE * pace.seconds, pace.seconds_used / 3) if pace.timed else inf
             if pace.rounds_left > 3 * WHOLE_BOUND_COST or not pace.timed:
-                yield from self.bounding.sharpen(talks, 30 if pace.timed else 5, seconds)
+                yield from self.bounding.sharpen(talks, 60 if pace.timed else 5, seconds)
