@@ -1,6 +1,7 @@
 """`chainpact certificate`: a federation's authority, and its members' certificates."""
 
 import argparse
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -103,6 +104,13 @@ def _sign(arguments: argparse.Namespace) -> None:
     certificate = authority.sign(arguments.request, holder, out, days=arguments.days)
     print(f"Wrote {out} for {holder}, good until {certificate.not_valid_after_utc:%Y-%m-%d}.")
     print(f"Before you send it, have them confirm {issuing.fingerprint(certificate)} by telephone.")
+    with suppress(InputError):  # Signing does not depend on the list of withdrawals.
+        if issuing.fingerprint(certificate) in authority.withdrawn_keys():
+            print(
+                "warning: a certificate for this same key was withdrawn. If the key may be in "
+                "other hands, this one lets them back in: withdraw it too, and have the member "
+                f"delete its {issuing.KEY} and make a new request."
+            )
 
 
 def _withdraw(arguments: argparse.Namespace) -> None:

@@ -250,6 +250,21 @@ def test_the_commands_guard_keys_and_roles(federation, capsys):
     assert "node 'Mill': withdrawn" in capsys.readouterr().out
 
 
+def test_signing_a_withdrawn_key_again_brings_a_warning(federation, capsys):
+    def signing_warns():
+        folder = federation.mill.key.parent
+        assert certificate("request", folder, "--node", "Mill") == 0
+        sign = "sign", folder / "request.pem", "--authority", federation.authority
+        assert certificate(*sign, "--node", "Mill") == 0
+        return "this same key was withdrawn" in capsys.readouterr().out
+
+    assert not signing_warns()
+    federation.withdraw("--node", "Mill")
+    assert signing_warns()
+    federation.mill.key.unlink()
+    assert not signing_warns()
+
+
 def test_any_name_fits_a_certificate_that_came_by_mail(federation):
     name = "Müller & Söhne / 東京 100% " * 5
     credentials = federation.enrol("odd", "--node", name, "--owner", "a/b")

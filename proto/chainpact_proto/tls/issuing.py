@@ -109,6 +109,11 @@ class Authority:
     def withdrawn(self) -> list[x509.RevokedCertificate]:
         return list(pem.read_withdrawn(self._folder / WITHDRAWN, self._certificate))
 
+    def withdrawn_keys(self) -> set[str]:
+        """The fingerprints of the keys of withdrawn certificates."""
+        listed = {entry.serial_number for entry in self.withdrawn()}
+        return {fingerprint(each) for each in self.issued() if each.serial_number in listed}
+
     def withdraw(self, node: str) -> int:
         """Withdraw every certificate issued so far to a node ("": the coordinator)."""
         serial_numbers = {
