@@ -61,7 +61,7 @@ class Bargainer:
         self.relaxation = Relaxation(self.penalty.milp)
         self.choices = Choices(self.relaxation)
         self._search = LocalSearch(self.choices)
-        self._last = np.zeros(len(self.relaxation.gains))
+        self._last: Vector = np.zeros(len(self.relaxation.gains))
 
     def _prepare(self, terms: Propose, deadline: float) -> bool:
         """Take the step. False if it leads to a dead end."""
