@@ -159,6 +159,8 @@ class Propose(Request[Proposal]):
     start_from: str = ""
     repairs: int = 0
     review: bool = False
+    single: bool = False
+    undo: bool = False
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ import numpy as np
 from chainpact_coordinator.negotiation.batches import reorder
 from chainpact_coordinator.negotiation.concluding import Conclusion
 from chainpact_coordinator.negotiation.exchanges import Exchange
+from chainpact_coordinator.negotiation.sifting import sift
 from chainpact_coordinator.negotiation.stages import (
     DIVE_STEP_COST,
     Window,
     dive,
     polish,
     shape,
-    try_out,
 )
 from chainpact_coordinator.negotiation.standing import Standing
 from chainpact_coordinator.negotiation.talks import AGREED, NoAnswerError, Setting, Stance, Talks
@@ -24,6 +24,7 @@ from chainpact_proto.values import Step
 
 REORDERS = 30
 KICK_TRIES = 10
+SIFTING_ROUNDS = 300
 
 
 class Care(NamedTuple):
@@ -85,13 +86,13 @@ class Attempts:
             if (yield from polish(talks, window, 10 ** talks.random.uniform(-0.6, -0.1))):
                 yield from Conclusion(talks, self.standing).reach(window, polishes=1, trials=2)
 
-    def venture(self, nodes: Sequence[str]) -> Exchange[None]:
-        """Let the nodes make bold changes on trial."""
+    def sift(self, nodes: Sequence[str]) -> Exchange[None]:
+        """Try the nodes' changes one at a time."""
         talks = self._resumed(nodes)
         with suppress(NoAnswerError):
-            yield from talks.converge(4)
-            if (yield from try_out(talks, Window(), 10 ** talks.random.uniform(-1, -0.3))):
-                yield from Conclusion(talks, self.standing).reach(Window(), polishes=0, trials=1)
+            rounds = talks.pace.afford(SIFTING_ROUNDS, 0.6)
+            if (yield from sift(talks, Window(), rounds, 10 ** talks.random.uniform(-1.1, -0.7))):
+                yield from Conclusion(talks, self.standing).finish()
 
     def kick(self, nodes: Sequence[str]) -> Exchange[None]:
         """Let one node make one change as if its partners would follow at almost no cost.

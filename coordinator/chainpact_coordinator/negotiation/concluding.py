@@ -39,8 +39,11 @@ class Conclusion:
             yield from self.close()
         if (yield from self._polish(window, polishes)):
             yield from self._try_out(window, trials)
-            if (yield from self._agree(patiently=trials > 0)):
-                yield from self.close()
+            yield from self.finish(patiently=trials > 0)
+
+    def finish(self, *, patiently: bool = True) -> Exchange[None]:
+        if (yield from self._agree(patiently=patiently)):
+            yield from self.close()
 
     def close(self, *, exact: bool = False) -> Exchange[None]:
         talks = self.talks

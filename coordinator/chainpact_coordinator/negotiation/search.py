@@ -23,9 +23,10 @@ REGION_SIZES = (4, 6, 8)
 WINDOWS = (0.25, 0.25, 0.25, 0.35, 0.35, 0.35, 0.5, 1.0)
 # The chance of each kind of attempt, among those not ruled out before it. The rest replan.
 REORDER_CHANCE, AFRESH_CHANCE, KICK_CHANCE = 0.25, 0.6, 0.1
-VENTURE_CHANCE, NUDGE_CHANCE = 0.12, 0.15
+SIFT_CHANCE, NUDGE_CHANCE = 0.1, 0.15
 # About how many plain rounds each of these takes.
 CAREFUL_COST, REPLAN_COST, NUDGE_COST, REFINE_COST, WHOLE_BOUND_COST = 250, 125, 80, 15, 100
+SIFT_COST = 130
 # The bound is sharpened once this share of the time is used, for this share of it.
 BOUND_DUE, BOUND_SHARE = 0.6, 0.12
 
@@ -118,10 +119,10 @@ class Search:
             return [attempts.replan(self.nodes, self._window(random.choice([0.5, 1.0])), STEADY)]
         size = int(random.choice(REGION_SIZES))
         parts = regions(book.graph, self.nodes, size, random)
+        if pace.rounds_left > SIFT_COST and (not idle or random.random() < SIFT_CHANCE):
+            return [attempts.sift(part) for part in parts]
         if (idle % 2 == 0) if self._small else random.random() < KICK_CHANCE:
             return [attempts.kick(part) for part in parts]
-        if random.random() < VENTURE_CHANCE:
-            return [attempts.venture(part) for part in parts]
         if random.random() < NUDGE_CHANCE or pace.rounds_left < REPLAN_COST:
             return [attempts.nudge(part, self._window(1.0)) for part in parts]
         share = float(random.choice(WINDOWS))

@@ -6,7 +6,7 @@ its two sides, and each valuation rises with excess demand.
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,13 @@ class Setting:
     random: np.random.Generator
 
 
+class Bookmark(NamedTuple):
+    """Where talks stood, to go back to once."""
+
+    arrays: list[Vector]
+    proposals: dict[str, Proposal]
+
+
 class NoAnswerError(Exception):
     """A node found no solution, so this attempt is over."""
 
@@ -67,6 +74,7 @@ class Talks:
         self.proposals: dict[str, Proposal] = {}
         # Kept plans that nodes are to take up with their next request.
         self.start_from: dict[str, str] = {}
+        self._undoing: set[str] = set()
         self.firmness = 1.0
         self.span = 1.0
         self.mismatch = self.drift = 0.0
@@ -94,6 +102,8 @@ class Talks:
         prices, lots, pinned = self.prices[at], self.lots[at], self.pinned[at]
         if "over" not in terms and pinned.any():
             terms["over"] = terms["under"] = PINNED * prices * pinned
+        undo = node in self._undoing
+        self._undoing.discard(node)
         return Propose(
             valuations=self.valuations[at],
             targets=self.targets[at],
@@ -103,6 +113,7 @@ class Talks:
             seed=0 if step == Step.HOLD else int(self.random.integers(2**31)),
             seconds=self.pace.allowance(),
             start_from=self.start_from.pop(node, ""),
+            undo=undo,
             **terms,
         )
 
@@ -148,6 +159,16 @@ class Talks:
 
         self.lots = moved(self.lots, quantities, 0.1 * self.book.usual_quantities)
         self.prices = moved(self.prices, np.abs(self.valuations), 0.3 * self.book.usual_prices)
+
+    def bookmark(self) -> Bookmark:
+        arrays = self.valuations, self.targets, self.said, self._boost, self._trend
+        return Bookmark([array.copy() for array in arrays], dict(self.proposals))
+
+    def go_back(self, bookmark: Bookmark, undoing: str) -> None:
+        """That node takes back its last changes with its next request."""
+        self.valuations, self.targets, self.said, self._boost, self._trend = bookmark.arrays
+        self.proposals = bookmark.proposals
+        self._undoing.add(undoing)
 
     def write_to(self, stance: Stance) -> None:
         at = self.markets

@@ -1,6 +1,7 @@
 """Local search over held choices: drop one, add one, or shift one to a neighbouring period."""
 
 from collections.abc import Iterator
+from itertools import islice
 from math import inf
 from time import monotonic
 from typing import NamedTuple
@@ -37,43 +38,33 @@ class LocalSearch:
         self.choices = choices
         keys = zip(choices.series.tolist(), choices.periods.tolist(), strict=True)
         self._at = {key: choice for choice, key in enumerate(keys)}
+        # These outlast `forget`, since the same plan is often taken up again.
+        self.refuted: set[_Move] = set()
         self._searches = 0
         self._resting_until: dict[_Move, int] = {}
         self._latest: list[_Change] = []
 
     def forget(self) -> None:
-        """For when the choices have been made anew."""
+        """For when other choices have been taken up."""
         self._resting_until.clear()
         self._latest = []
 
     def improve(self, order: Indices, probes: int, deadline: float = inf) -> int:
         """Try these choices in turn, within so many solves. Returns how many changes paid."""
-        choices, relaxation = self.choices, self.choices.relaxation
-        self._searches, self._latest = self._searches + 1, []
-        best = relaxation.solve()
-        if best is None:
-            return 0
-        pattern, worth = choices.pattern.tolist(), self._worth().tolist()
-        for choice in order.tolist():
-            if probes <= 0 or monotonic() > deadline:
-                break
-            stake = choices.stakes[choice]
-            for move in self._moves(choice, pattern):
-                # The objective is concave in the choices, so their duals cap what a move earns.
-                most = sum(worth[at] * (to - pattern[at]) for at, to in zip(*move, strict=True))
-                if most <= LEAST_GAIN * stake or self._resting_until.get(move, 0) >= self._searches:
-                    continue
-                probes -= 1
-                undoing = self._make(move)
-                earned = relaxation.solve(above=best - HOPELESS_LOSS * stake)
-                if earned is not None and earned > best + LEAST_GAIN * stake:
-                    self._latest.append(_Change(move, undoing, earned - best))
-                    best, pattern, worth = earned, choices.pattern.tolist(), self._worth().tolist()
-                    break
-                if earned is None:
-                    self._resting_until[move] = self._searches + HOPELESS_REST
-                self._make(undoing)
+        self._searches += 1
+        self._latest = list(self._changes(order, probes, deadline, single=False))
         return len(self._latest)
+
+    def suggest(self, order: Indices, probes: int, deadline: float = inf) -> None:
+        """Make one change that pays, and has not been tried since the last search or refuted."""
+        self._latest = list(islice(self._changes(order, probes, deadline, single=True), 1))
+
+    def undo(self) -> None:
+        """Take back the latest changes, which partners could not follow."""
+        while self._latest:
+            move, undoing, _ = self._latest.pop()
+            self._make(undoing)
+            self.refuted.add(move)
 
     def repair(self, probes: int, deadline: float = inf) -> None:
         """Try the changes that could earn most, whatever they came to before."""
@@ -104,6 +95,38 @@ class LocalSearch:
                     self._make(move)
                 else:
                     best = earned
+
+    def _changes(
+        self, order: Indices, probes: int, deadline: float, *, single: bool
+    ) -> Iterator[_Change]:
+        """Make each change that pays, and then yield it."""
+        choices, relaxation = self.choices, self.choices.relaxation
+        best = relaxation.solve()
+        if best is None:
+            return
+        pattern, worth = choices.pattern.tolist(), self._worth().tolist()
+        for choice in order.tolist():
+            if probes <= 0 or monotonic() > deadline:
+                return
+            stake = choices.stakes[choice]
+            for move in self._moves(choice, pattern):
+                # The objective is concave in the choices, so their duals cap what a move earns.
+                most = sum(worth[at] * (to - pattern[at]) for at, to in zip(*move, strict=True))
+                resting = self._resting_until.get(move, -1) >= self._searches
+                if most <= LEAST_GAIN * stake or resting or (single and move in self.refuted):
+                    continue
+                probes -= 1
+                undoing = self._make(move)
+                earned = relaxation.solve(above=best - (0 if single else HOPELESS_LOSS * stake))
+                if single:
+                    self._resting_until |= dict.fromkeys((move, undoing), self._searches)
+                elif earned is None:
+                    self._resting_until[move] = self._searches + HOPELESS_REST
+                if earned is not None and earned > best + LEAST_GAIN * stake:
+                    yield _Change(move, undoing, earned - best)
+                    best, pattern, worth = earned, choices.pattern.tolist(), self._worth().tolist()
+                    break
+                self._make(undoing)
 
     def _make(self, move: _Move) -> _Move:
         """Returns the move that undoes it."""

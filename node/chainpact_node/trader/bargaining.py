@@ -39,6 +39,9 @@ class Bargainer:
         self.choices.charge_fairly()
         self._search.forget()
 
+    def undo(self) -> None:
+        self._search.undo()
+
     def answer(self, terms: Propose) -> Vector | None:
         """A solution of the MILP, in which choices may be fractions; None if none was found."""
         deadline = monotonic() + (terms.seconds or inf)
@@ -72,18 +75,23 @@ class Bargainer:
             return decide(choices, terms.effort, random, deadline)
         if terms.step == Step.RELAX:
             self._search.forget()
+            self._search.refuted.clear()
             choices.charge_fairly()
             choices.release(self._window(terms))
             choices.charge(np.exp(terms.effort * random.normal(size=len(choices.columns))))
         elif not choices.free.any():
-            if terms.review:
-                self._search.review(deadline)
-            if terms.repairs:
-                self._search.repair(terms.repairs, deadline)
-            if terms.effort:
-                order = random.permutation(self._window(terms))
-                self._search.improve(order, int(terms.effort), deadline)
+            self._improve(terms, random, deadline)
         return True
+
+    def _improve(self, terms: Propose, random: np.random.Generator, deadline: float) -> None:
+        search = self._search
+        if terms.review:
+            search.review(deadline)
+        if terms.repairs:
+            search.repair(terms.repairs, deadline)
+        if terms.effort:
+            change = search.suggest if terms.single else search.improve
+            change(random.permutation(self._window(terms)), int(terms.effort), deadline)
 
     def _window(self, terms: Propose) -> Indices:
         periods = self.choices.periods

@@ -118,6 +118,8 @@ class Trader:
             opening, kept = self._shelf.plan(request.start_from)
             if opening == desk.name:
                 desk.bargainer.take_up(kept)
+        if request.undo:
+            desk.bargainer.undo()
         before = desk.bargainer.choices.pattern
         solution = desk.bargainer.answer(request)
         desk.last_plan = solution if request.step in (Step.SOLVE, Step.COMPLETE) else None

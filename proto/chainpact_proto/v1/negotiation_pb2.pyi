@@ -448,6 +448,8 @@ class Propose(_message.Message):
     START_FROM_FIELD_NUMBER: _builtins.int
     REPAIRS_FIELD_NUMBER: _builtins.int
     REVIEW_FIELD_NUMBER: _builtins.int
+    SINGLE_FIELD_NUMBER: _builtins.int
+    UNDO_FIELD_NUMBER: _builtins.int
     step: Global___Step.ValueType
     effort: _builtins.float
     first_period: _builtins.int
@@ -461,7 +463,13 @@ class Propose(_message.Message):
     repairs: _builtins.int
     """before IMPROVE or COMPLETE, try so many of the likeliest changes"""
     review: _builtins.bool
-    """before IMPROVE, undo those of the last one's changes that did not pay"""
+    """A node may ignore the next three. Deals are then poorer, and still sound.
+    before IMPROVE, undo those of the last one's changes that did not pay
+    """
+    single: _builtins.bool
+    """IMPROVE stops at one change, and does not offer the same one again"""
+    undo: _builtins.bool
+    """before any step, undo the last IMPROVE's changes"""
     @_builtins.property
     def valuations(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
@@ -498,10 +506,12 @@ class Propose(_message.Message):
         start_from: _builtins.str = ...,
         repairs: _builtins.int = ...,
         review: _builtins.bool = ...,
+        single: _builtins.bool = ...,
+        undo: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["effort", b"effort", "first_period", b"first_period", "last_period", b"last_period", "over", b"over", "repairs", b"repairs", "review", b"review", "seconds", b"seconds", "seed", b"seed", "spans", b"spans", "start_from", b"start_from", "step", b"step", "stiffness", b"stiffness", "targets", b"targets", "under", b"under", "valuations", b"valuations"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["effort", b"effort", "first_period", b"first_period", "last_period", b"last_period", "over", b"over", "repairs", b"repairs", "review", b"review", "seconds", b"seconds", "seed", b"seed", "single", b"single", "spans", b"spans", "start_from", b"start_from", "step", b"step", "stiffness", b"stiffness", "targets", b"targets", "under", b"under", "undo", b"undo", "valuations", b"valuations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
