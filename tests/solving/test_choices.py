@@ -59,6 +59,16 @@ def test_an_undone_change_is_not_made_again_until_the_choices_are_new():
     assert works.improve() == 1
 
 
+def test_a_suggestion_that_was_undone_is_not_made_again():
+    works = TwoRuns()
+    works.search.suggest(np.arange(2), probes=10)
+    assert works.runs == 1
+    works.search.undo()
+    works.search.forget()
+    works.search.suggest(np.arange(2), probes=10)
+    assert works.runs == 2
+
+
 def test_a_repair_tries_even_a_change_that_was_hopeless():
     works = TwoRuns()
     works.hold_at(9.0)

@@ -91,7 +91,7 @@ class Attempts:
         talks = self._resumed(nodes)
         with suppress(NoAnswerError):
             rounds = talks.pace.afford(SIFTING_ROUNDS, 0.6)
-            if (yield from sift(talks, Window(), rounds, 10 ** talks.random.uniform(-1.1, -0.7))):
+            if (yield from sift(talks, rounds, 10 ** talks.random.uniform(-1.1, -0.7))):
                 yield from Conclusion(talks, self.standing).finish()
 
     def kick(self, nodes: Sequence[str]) -> Exchange[None]:

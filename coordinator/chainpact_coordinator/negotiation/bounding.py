@@ -70,7 +70,9 @@ class Bounding:
         gains: deque[list[float]] = deque(maxlen=kept)
         for _ in range(steps):
             before, started = self.bound, pace.seconds_used
-            replies = yield from self._ask(talks, valuations, BRANCHINGS, until - started)
+            # Nearly all that a bound gains comes from the root. Branching is for better answers.
+            effort = BRANCHINGS if gains else 1
+            replies = yield from self._ask(talks, valuations, effort, until - started)
             no_time = pace.timed and 2 * pace.seconds_used - started > until
             if no_time or not all(len(reply.quantities) for reply in replies.values()):
                 return

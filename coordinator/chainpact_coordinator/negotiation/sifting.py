@@ -1,24 +1,24 @@
 """Sifting: one node makes one change, all adapt, and it stays only if the total gains.
 
 A polish judges a change by a guess at how partners will respond, and misses most changes that
-only shift deliveries in time. Here partners really do respond, at some seven rounds a change.
+only shift deliveries in time. Here partners really do respond, at some five rounds a change.
 """
 
 from chainpact_coordinator.negotiation.exchanges import Exchange
-from chainpact_coordinator.negotiation.stages import PROBES, Window
+from chainpact_coordinator.negotiation.stages import PROBES
 from chainpact_coordinator.negotiation.talks import Talks
 from chainpact_proto.values import Step
 
 # Under a soft penalty the sides stay further apart, yet the estimate is right far sooner.
 FIRMNESS = 0.15
-FIRST_ROUNDS, LEAST_ROUNDS, MOST_ROUNDS = 15, 3, 10
+FIRST_ROUNDS, LEAST_ROUNDS, MOST_ROUNDS = 15, 2, 10
 # The estimate may be off by this share of the value on which the sides differ or still move.
-DOUBT = 0.03
+DOUBT = 0.015
 # A change must gain this share of turnover.
 MARGIN = 5e-5
 
 
-def sift(talks: Talks, window: Window, rounds: int, daring: float = FIRMNESS) -> Exchange[bool]:
+def sift(talks: Talks, rounds: int, daring: float) -> Exchange[bool]:
     """True if a change stayed. Nodes look for changes under the firmness `daring`."""
     end, kept = talks.pace.rounds + rounds, False
     talks.firmness = FIRMNESS
@@ -27,7 +27,7 @@ def sift(talks: Talks, window: Window, rounds: int, daring: float = FIRMNESS) ->
     while leaders and talks.pace.rounds + MOST_ROUNDS < end:
         leader, before, bookmark = leaders.pop(), talks.estimate, talks.bookmark()
         talks.firmness = daring
-        change = talks.request(leader, Step.IMPROVE, effort=PROBES, single=True, **window._asdict())
+        change = talks.request(leader, Step.IMPROVE, effort=PROBES, single=True)
         talks.firmness = FIRMNESS
         yield from talks.hear({leader: change})
         if not talks.proposals[leader].changed:
