@@ -102,6 +102,7 @@ def test_a_line_that_was_down_in_period_1_made_nothing():
         (BREAD | {"event": "bought", "quantity": 1.0}, "no way to have bought bread"),
         (BAKED | {"event": "sold", "quantity": 1.0}, "bakery has no demand for bread"),
         ({"event": "line down", "site": "bakery", "line": "ovn"}, "no such line. There is oven"),
+        ({"event": "line down", "site": "bakery", "line": "oven", "until": 1}, "Write 1 if it was"),
         (BREAD | {"event": "count", "quantity": 1.0, "format_version": 2}, "Upgrade chainpact"),
     ],
 )

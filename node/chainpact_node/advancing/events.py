@@ -102,6 +102,11 @@ def _subject_faults(row: Row, network: Network) -> list[str]:
     event, site, item = cells["event"], cells["site"], cells.get("item", "")
     if event in ("sold", "demand") and 1 not in network.demand.get((site, item), {}):
         return [f"{row.place}: {site} has no demand for {item} in period 1. Add its row first."]
+    if cells.get("until") == 1 and "period" not in cells:
+        return [
+            f"{row.place}, column period: left blank, the stoppage begins in period 2, after its "
+            "`until`. Write 1 if it was in the period that has just ended."
+        ]
     if cells.get("period", 1) + cells.get("delay", 0) > MOST_PERIODS:
         return [f"{row.place}: that is past the limit of {MOST_PERIODS:,} periods."]
     if "age" in cells and cells["age"] not in network.items[item].ages:
