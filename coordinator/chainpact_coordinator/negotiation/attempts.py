@@ -38,8 +38,9 @@ class Care(NamedTuple):
 
 HASTY, BRISK = Care(10, 2, 0, 0), Care(16, 3, 1, 1)
 STEADY, CAREFUL = Care(45, 7, 2, 2), Care(70, 9, 3, 3)
-# Lots take better shape under a firmer penalty than suits the valuations.
-SHAPING_FIRMNESS, DIVING_FIRMNESS = 2.0, 1.3
+# Lots take better shape under a firmer penalty than suits the valuations. Between rival sellers,
+# though, whole lots must be able to change hands.
+SHAPING_FIRMNESS, LEAST_SHAPING_FIRMNESS = 2.2, 0.5
 
 
 class Attempts:
@@ -51,11 +52,12 @@ class Attempts:
     def from_relaxed(self, talks: Talks, window: Window, care: Care) -> Exchange[None]:
         """From talks with free choices to a deal."""
         pace, firmness = talks.pace, talks.firmness
+        shaping = max(SHAPING_FIRMNESS / talks.rivals, LEAST_SHAPING_FIRMNESS)
         with suppress(NoAnswerError):
-            talks.firmness = firmness * SHAPING_FIRMNESS
+            talks.firmness = firmness * shaping
             yield from shape(talks, pace.afford(care.shaping, 0.25))
             steps = pace.afford(care.dive_steps * DIVE_STEP_COST, 0.35) // DIVE_STEP_COST
-            talks.firmness = firmness * DIVING_FIRMNESS
+            talks.firmness = firmness * shaping**0.5
             yield from dive(talks, max(1, steps))
             yield from Conclusion(talks, self.standing).reach(window, care.polishes, care.trials)
 

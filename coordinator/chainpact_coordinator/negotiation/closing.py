@@ -1,6 +1,6 @@
 """Closing: from two sides that nearly agree to one quantity that both have planned for.
 
-Nodes answer in turn, buyers first. Each takes over the other side's last word unless it cannot.
+Nodes answer in turn, buyers first. Each takes over the other side's last word unless that is dear.
 Every refusal makes it dearer to deviate on that link again, so a dispute that persists is pushed
 into other markets until some node can absorb it.
 """
@@ -15,14 +15,14 @@ from chainpact_coordinator.negotiation.exchanges import Exchange
 from chainpact_coordinator.negotiation.talks import PINNED, SOLD, Talks
 from chainpact_proto.values import Propose, Step
 
-# Prices of deviating from the other side's word, in multiples of the market's usual price.
-# Less is cheaper than more, since the other side can more often do with less.
-TAKING_LESS, ASKING_MORE = 10.0, 30.0
+# Deviating from the other side's word first costs this share of the market's usual price. Any
+# more, and a node would give up valuable output to keep to a slight error.
+DEVIATING = 0.5
 REFUSAL_FACTOR, DEAREST = 3.0, 1e4
 # Two quantities are the same within the solver's own tolerance.
 SAME_ABSOLUTE, SAME_RELATIVE = 1e-7, 1e-10
 # After so many refusals a node tries a few changes to its choices, and later makes them afresh.
-REFUSALS_BEFORE_REPAIRING, REFUSALS_BEFORE_REPLANNING = 3, 12
+REFUSALS_BEFORE_REPAIRING, REFUSALS_BEFORE_REPLANNING = 5, 14
 REPAIRS = 20
 
 
@@ -68,8 +68,8 @@ class _Closing:
     def __init__(self, talks: Talks, replan_after: float) -> None:
         self.talks, self.replan_after = talks, replan_after
         self.spoken = talks.pinned.copy()
-        scale = np.tile(np.where(talks.outside, PINNED, 1.0), (2, 1))
-        self.over, self.under = ASKING_MORE * scale, TAKING_LESS * scale
+        self.over = np.tile(np.where(talks.pinned, PINNED, DEVIATING), (2, 1))
+        self.under = self.over.copy()
         self.disputed = np.ones(talks.link.max() + 1)
         self.refusals: Counter[str] = Counter()
 

@@ -87,6 +87,12 @@ class Talks:
         return sum(proposal.undecided for proposal in self.proposals.values())
 
     @property
+    def rivals(self) -> float:
+        """How many sellers compete for a buyer's site and item, on average."""
+        destinations = np.unique(self.book.destination[self.markets])
+        return float(self.link.max() + 1) / len(destinations)
+
+    @property
     def turnover(self) -> float:
         """The scale of the money involved. Never 0, even if nothing is traded."""
         return float(self.prices @ np.maximum(self.targets, 0.01 * self.lots))
@@ -159,6 +165,10 @@ class Talks:
 
         self.lots = moved(self.lots, quantities, 0.1 * self.book.usual_quantities)
         self.prices = moved(self.prices, np.abs(self.valuations), 0.3 * self.book.usual_prices)
+
+    def loosen(self) -> None:
+        """Forget which markets had stiffened, or a new change there would be met too harshly."""
+        self._boost = np.minimum(self._boost, 1.0)
 
     def bookmark(self) -> Bookmark:
         arrays = self.valuations, self.targets, self.said, self._boost, self._trend
