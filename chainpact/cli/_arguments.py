@@ -3,6 +3,7 @@
 import argparse
 import math
 from pathlib import Path
+from time import monotonic
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
@@ -46,3 +47,8 @@ def add_time_limit(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="wall time for the whole command, in seconds",
     )
+
+
+def time_left(limit: float | None, began: float) -> float | None:
+    """Of a --time-limit, once the libraries are loaded. At least half of it."""
+    return limit and max(limit - (monotonic() - began), limit / 2)

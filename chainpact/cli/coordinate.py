@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from time import monotonic
 
-from chainpact.cli._arguments import Commands, add_out
+from chainpact.cli._arguments import Commands, add_out, time_left
 from chainpact.cli._negotiating import add_limits, print_deal
 from chainpact.cli._progress import showing_progress
 
@@ -51,13 +51,11 @@ def _coordinate(arguments: argparse.Namespace) -> None:
         told = deliver(arguments.federation, arguments.out)
         print(f"Told {', '.join(told)}." if told else "Every partner has heard every decision.")
         return
-    limit = arguments.time_limit
     with showing_progress("gain", as_json=arguments.json_log) as progress:
         result = coordinate(
             arguments.federation,
             arguments.out,
-            # Loading the libraries counts too.
-            time_limit=limit and max(limit - (monotonic() - began), limit / 2),
+            time_limit=time_left(arguments.time_limit, began),
             rounds=arguments.rounds,
             seed=arguments.seed,
             fresh=arguments.fresh,

@@ -2,8 +2,16 @@
 
 import argparse
 from pathlib import Path
+from time import monotonic
 
-from chainpact.cli._arguments import Commands, add_network, add_out, add_time_limit, positive_count
+from chainpact.cli._arguments import (
+    Commands,
+    add_network,
+    add_out,
+    add_time_limit,
+    positive_count,
+    time_left,
+)
 from chainpact.cli._studies import add_workers, closing_summary, progress_bar
 
 
@@ -51,8 +59,10 @@ def _sweep(text: str) -> tuple[str, list[float]]:
 
 
 def _simulate(arguments: argparse.Namespace) -> None:
+    began = monotonic()
     from chainpact.simulation.api import simulate
 
+    limit = arguments.time_limit
     is_study = bool(arguments.samples > 1 or arguments.sweep or arguments.scheduler)
     with progress_bar("runs" if is_study else "steps", resumes=is_study) as progress:
         result = simulate(
@@ -65,7 +75,8 @@ def _simulate(arguments: argparse.Namespace) -> None:
             samples=arguments.samples,
             sweep=arguments.sweep,
             frozen=arguments.frozen,
-            time_limit=arguments.time_limit,
+            # A study resumes only under the very same limit.
+            time_limit=limit if is_study else time_left(limit, began),
             rounds=arguments.rounds,
             workers=arguments.workers,
             scheduler=arguments.scheduler,
