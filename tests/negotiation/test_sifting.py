@@ -5,7 +5,7 @@ import pytest
 
 from chainpact.splitting import split_tables
 from chainpact_coordinator.negotiation.book import Book
-from chainpact_coordinator.negotiation.closing import close
+from chainpact_coordinator.negotiation.closing import FIRMLY, close
 from chainpact_coordinator.negotiation.pace import Pace
 from chainpact_coordinator.negotiation.sifting import sift
 from chainpact_coordinator.negotiation.stages import dive
@@ -32,6 +32,8 @@ class TruckEveryPeriod:
         self.hold(dive(self.talks, 1))
         self.talks.firmness = 1.0
         assert self.deliveries() == pytest.approx([100, 100], abs=1)
+        stance.valuations = np.full(2, 2.5)
+        self.talks = Talks(setting, book.nodes, stance)
 
     def hold(self, exchange):
         replies = None
@@ -44,7 +46,7 @@ class TruckEveryPeriod:
 
     def deliveries(self):
         self.hold(self.talks.converge(40, within=1e-6))
-        assert self.hold(close(self.talks, insist=False))
+        assert self.hold(close(self.talks, FIRMLY))
         return self.talks.targets.tolist()
 
 

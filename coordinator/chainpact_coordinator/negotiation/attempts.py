@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chainpact_coordinator.negotiation.batches import reorder
+from chainpact_coordinator.negotiation.closing import EXACTLY
 from chainpact_coordinator.negotiation.concluding import Conclusion
 from chainpact_coordinator.negotiation.exchanges import Exchange
 from chainpact_coordinator.negotiation.sifting import sift
@@ -135,7 +136,7 @@ class Attempts:
                 talks.firmness *= 1.15
                 if max(talks.mismatch, talks.drift) < AGREED:
                     break
-            yield from Conclusion(talks, self.standing).close(exact=True)
+            yield from Conclusion(talks, self.standing).close(EXACTLY)
 
     def refine(self, nodes: Sequence[str]) -> Exchange[None]:
         """Keep every choice, and agree on the quantities more finely."""

@@ -7,6 +7,7 @@ into other markets until some node can absorb it.
 
 from collections import Counter
 from math import inf
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -21,24 +22,35 @@ DEVIATING = 0.5
 REFUSAL_FACTOR, DEAREST = 3.0, 1e4
 # Two quantities are the same within the solver's own tolerance.
 SAME_ABSOLUTE, SAME_RELATIVE = 1e-7, 1e-10
-# After so many refusals a node tries a few changes to its choices, and later makes them afresh.
-REFUSALS_BEFORE_REPAIRING, REFUSALS_BEFORE_REPLANNING = 5, 14
-REPAIRS = 20
+# A repair tries one change for each refusal so far and one more, up to so many.
+MOST_REPAIRS = 20
 
 
-def close(talks: Talks, *, insist: bool, exact: bool = False) -> Exchange[bool]:
-    """If true, `talks.targets` is a deal, and each node's last proposal is its plan for it.
+class Resolve(NamedTuple):
+    """How often one node may answer, and after how many refusals it changes its choices.
 
-    To `insist` is slow, and for when there is no deal yet. If `exact`, every answer is made
-    afresh, which only small nodes can afford.
+    Repairs are best made early, while deviating is still priced near what it really costs.
     """
-    closing = _Closing(talks, 0 if exact else REFUSALS_BEFORE_REPLANNING if insist else inf)
+
+    answers: int
+    repair_after: float = 2
+    replan_after: float = inf
+
+
+IN_PASSING, FIRMLY = Resolve(8, repair_after=inf), Resolve(35)
+# These are slow: one is for when there is no deal yet, and the other for small nodes.
+INSISTING, EXACTLY = Resolve(45, replan_after=14), Resolve(25, replan_after=0)
+
+
+def close(talks: Talks, resolve: Resolve) -> Exchange[bool]:
+    """If true, `talks.targets` is a deal, and each node's last proposal is its plan for it."""
+    closing = _Closing(talks, resolve)
     waiting = _buyers_first(talks)
     answers: Counter[str] = Counter()
     while waiting:
         speakers = closing.apart(waiting)
         answers.update(speakers)
-        if max(answers.values()) > (40 if insist else 20):
+        if max(answers.values()) > resolve.answers:
             return False
         yield from talks.hear({node: closing.request(node) for node in speakers})
         waiting = [node for node in waiting if node not in speakers]
@@ -65,8 +77,8 @@ def _buyers_first(talks: Talks) -> list[str]:
 
 
 class _Closing:
-    def __init__(self, talks: Talks, replan_after: float) -> None:
-        self.talks, self.replan_after = talks, replan_after
+    def __init__(self, talks: Talks, resolve: Resolve) -> None:
+        self.talks, self.resolve = talks, resolve
         self.spoken = talks.pinned.copy()
         self.over = np.tile(np.where(talks.pinned, PINNED, DEVIATING), (2, 1))
         self.under = self.over.copy()
@@ -93,8 +105,8 @@ class _Closing:
         refusals = self.refusals[node]
         return talks.request(
             node,
-            Step.SOLVE if refusals >= self.replan_after else Step.COMPLETE,
-            repairs=REPAIRS if refusals >= REFUSALS_BEFORE_REPAIRING else 0,
+            Step.SOLVE if refusals >= self.resolve.replan_after else Step.COMPLETE,
+            repairs=min(refusals + 1, MOST_REPAIRS) if refusals >= self.resolve.repair_after else 0,
             over=binding * self.over[side, at] + prices * idle,
             under=binding * self.under[side, at],
         )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chainpact_coordinator.negotiation.closing import close
+from chainpact_coordinator.negotiation.closing import FIRMLY, IN_PASSING, INSISTING, Resolve, close
 from chainpact_coordinator.negotiation.exchanges import Exchange
 from chainpact_coordinator.negotiation.stages import POLISH_COST, Window, polish, try_out
 from chainpact_coordinator.negotiation.standing import Standing
@@ -36,20 +36,22 @@ class Conclusion:
         yield from talks.converge(talks.pace.afford(8, 0.3))
         if polishes and self.lead > talks.mismatch:
             # A polish can also lose, and time can run out.
-            yield from self.close()
+            bookmark = talks.bookmark()
+            yield from self.close(IN_PASSING)
+            talks.go_back(bookmark)
         if (yield from self._polish(window, polishes)):
             yield from self._try_out(window, trials)
             yield from self.finish(patiently=trials > 0)
 
     def finish(self, *, patiently: bool = True) -> Exchange[None]:
         if (yield from self._agree(patiently=patiently)):
-            yield from self.close()
+            dealt = np.isfinite(self.standing.gain_of(self.talks.nodes))
+            yield from self.close(FIRMLY if dealt else INSISTING)
 
-    def close(self, *, exact: bool = False) -> Exchange[None]:
+    def close(self, resolve: Resolve = FIRMLY) -> Exchange[None]:
         talks = self.talks
         talks.span = talks.firmness = 1.0
-        no_deal = not np.isfinite(self.standing.gain_of(talks.nodes))
-        if (yield from close(talks, insist=no_deal, exact=exact)):
+        if (yield from close(talks, resolve)):
             yield from self.standing.consider(talks)
 
     def _polish(self, window: Window, times: int) -> Exchange[bool]:

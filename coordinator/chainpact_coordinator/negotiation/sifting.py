@@ -26,7 +26,6 @@ def sift(talks: Talks, rounds: int, daring: float) -> Exchange[bool]:
     leaders = [talks.nodes[at] for at in talks.random.permutation(len(talks.nodes))]
     while leaders and talks.pace.rounds + MOST_ROUNDS < end:
         leader, before, bookmark = leaders.pop(), talks.estimate, talks.bookmark()
-        talks.loosen()
         talks.firmness = daring
         change = talks.request(leader, Step.IMPROVE, effort=PROBES, single=True)
         talks.firmness = FIRMNESS

@@ -166,19 +166,15 @@ class Talks:
         self.lots = moved(self.lots, quantities, 0.1 * self.book.usual_quantities)
         self.prices = moved(self.prices, np.abs(self.valuations), 0.3 * self.book.usual_prices)
 
-    def loosen(self) -> None:
-        """Forget which markets had stiffened, or a new change there would be met too harshly."""
-        self._boost = np.minimum(self._boost, 1.0)
-
     def bookmark(self) -> Bookmark:
         arrays = self.valuations, self.targets, self.said, self._boost, self._trend
         return Bookmark([array.copy() for array in arrays], dict(self.proposals))
 
-    def go_back(self, bookmark: Bookmark, undoing: str) -> None:
-        """That node takes back its last changes with its next request."""
+    def go_back(self, bookmark: Bookmark, *undoing: str) -> None:
+        """Those nodes take back their last changes with their next requests."""
         self.valuations, self.targets, self.said, self._boost, self._trend = bookmark.arrays
         self.proposals = bookmark.proposals
-        self._undoing.add(undoing)
+        self._undoing.update(undoing)
 
     def write_to(self, stance: Stance) -> None:
         at = self.markets
