@@ -16,15 +16,18 @@ FIRST_ROUNDS, LEAST_ROUNDS, MOST_ROUNDS = 15, 2, 10
 DOUBT = 0.015
 # A change must gain this share of turnover.
 MARGIN = 5e-5
+# Of the whole negotiation, for one sift. Large nodes look long for each change.
+MOST_SHARE = 0.15
 
 
 def sift(talks: Talks, rounds: int, daring: float) -> Exchange[bool]:
     """True if a change stayed. Nodes look for changes under the firmness `daring`."""
-    end, kept = talks.pace.rounds + rounds, False
+    pace, kept = talks.pace, False
+    last_round, last_share = pace.rounds + rounds - MOST_ROUNDS, pace.share_used + MOST_SHARE
     talks.firmness = FIRMNESS
     yield from talks.converge(FIRST_ROUNDS)
     leaders = [talks.nodes[at] for at in talks.random.permutation(len(talks.nodes))]
-    while leaders and talks.pace.rounds + MOST_ROUNDS < end:
+    while leaders and pace.rounds < last_round and pace.share_used < last_share:
         leader, before, bookmark = leaders.pop(), talks.estimate, talks.bookmark()
         talks.firmness = daring
         change = talks.request(leader, Step.IMPROVE, effort=PROBES, single=True)
