@@ -38,7 +38,7 @@ class Care(NamedTuple):
 
 
 HASTY, BRISK = Care(10, 2, 0, 0), Care(16, 3, 1, 1)
-STEADY, CAREFUL = Care(45, 7, 2, 2), Care(70, 9, 3, 3)
+STEADY, CAREFUL = Care(45, 7, 2, 2), Care(70, 9, 6, 3)
 # Lots take better shape under a firmer penalty than suits the valuations. Between rival sellers,
 # though, whole lots must be able to change hands.
 SHAPING_FIRMNESS, LEAST_SHAPING_FIRMNESS = 2.2, 0.5

@@ -25,10 +25,10 @@ WINDOWS = (0.25, 0.25, 0.25, 0.35, 0.35, 0.35, 0.5, 1.0)
 REORDER_CHANCE, AFRESH_CHANCE, KICK_CHANCE = 0.25, 0.6, 0.1
 SIFT_CHANCE, NUDGE_CHANCE = 0.1, 0.15
 # About how many plain rounds each of these takes.
-CAREFUL_COST, REPLAN_COST, NUDGE_COST, REFINE_COST, WHOLE_BOUND_COST = 250, 125, 80, 15, 100
+CAREFUL_COST, REPLAN_COST, NUDGE_COST, REFINE_COST, WHOLE_BOUND_COST = 250, 125, 80, 15, 150
 SIFT_COST = 130
 # The bound is sharpened once this share of the time is used, for this share of it.
-BOUND_DUE, BOUND_SHARE = 0.6, 0.12
+BOUND_DUE, BOUND_SHARE = 0.55, 0.12
 
 
 class Search:
@@ -160,5 +160,5 @@ class Search:
             talks = yield from self._relax(pace.afford(200, 0.08), span=0.15)
             # A search that has settled early should not spend longer on its bound than it took.
             seconds = min(BOUND_SHARE * pace.seconds, pace.seconds_used / 3) if pace.timed else inf
-            if pace.rounds_left > 3 * WHOLE_BOUND_COST or not pace.timed:
+            if pace.rounds_left > WHOLE_BOUND_COST or not pace.timed:
                 yield from self.bounding.sharpen(talks, 60 if pace.timed else 5, seconds)

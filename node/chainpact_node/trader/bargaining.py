@@ -26,6 +26,7 @@ class Bargainer:
     def __init__(self, milp: Milp, trades: Indices, signs: Vector) -> None:
         self.milp = milp
         self._trades, self._signs = trades, signs
+        self._last: Vector = np.empty(0)
         self._load(tight=True)
 
     def has_room(self) -> bool:
@@ -64,7 +65,7 @@ class Bargainer:
         self.relaxation = Relaxation(self.penalty.milp)
         self.choices = Choices(self.relaxation)
         self._search = LocalSearch(self.choices)
-        self._last: Vector = np.zeros(len(self.relaxation.gains))
+        self._last = np.zeros(len(self.relaxation.gains))
 
     def _prepare(self, terms: Propose, deadline: float) -> bool:
         """Take the step. False if it leads to a dead end."""
