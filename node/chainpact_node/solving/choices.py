@@ -65,6 +65,8 @@ class Choices:
 
         `solution` is the relaxation's latest.
         """
+        if not self.free.any():
+            return
         if self._room_taken.nnz:
             rents = np.maximum(self._room_taken @ self.relaxation.row_duals(), 0)
             self.rents += RENT_FOLLOWING * (RENT_FACTOR * rents - self.rents)
