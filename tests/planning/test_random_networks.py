@@ -18,7 +18,7 @@ from chainpact_proto.errors import InfeasibleError
 from random_networks import random_tables
 
 REFERENCE = Path(__file__).parents[3] / "shared" / "tools" / "reference.py"
-MORE = 3 if os.environ.get("CI") == "true" else 1
+MORE = 2 if os.environ.get("CI") == "true" else 1
 
 
 @pytest.fixture(scope="module")

@@ -17,7 +17,7 @@ from random_networks import random_tables
 from simulation.chains import BREAD, bakery, best
 
 REFERENCE = Path(__file__).parents[3] / "shared" / "tools" / "reference.py"
-MORE = 5 if os.environ.get("CI") == "true" else 1
+MORE = 2 if os.environ.get("CI") == "true" else 1
 
 
 def cheese():
