@@ -83,9 +83,10 @@ class Bounding:
                 )
             net_sales.append(answer)
             gains.append([replies[node].gain for node in talks.nodes])
-            reached = sum(gains[-1]) + float(answer.sum(axis=0) @ valuations)
-            if len(gains) == 1 and self.bound - reached > TOO_ROUGH * talks.turnover:
-                return
+            if len(gains) == 1:
+                reached = sum(gains[0]) + float(answer.sum(axis=0) @ valuations)
+                if self.bound - reached > TOO_ROUGH * talks.turnover:
+                    return
             step *= 1.3 if self.bound < before else 0.8
             valuations = _next_valuations(
                 self._valuations,

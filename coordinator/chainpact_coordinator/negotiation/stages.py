@@ -49,7 +49,7 @@ def dive(talks: Talks, steps: int) -> Exchange[None]:
     yield from talks.round(Step.DECIDE, effort=1.0)
 
 
-def polish(talks: Talks, window: Window, firmness: float = 1.0) -> Exchange[bool]:
+def polish(talks: Talks, window: Window, firmness: float) -> Exchange[bool]:
     """Let each node try small changes to its choices. True if any made one.
 
     With less `firmness` nodes count on more give in their partners, and dare more.

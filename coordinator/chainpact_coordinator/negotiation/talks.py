@@ -4,7 +4,7 @@ Each node answers valuations and targets with quantities. Each target then moves
 its two sides, and each valuation rises with excess demand.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -131,16 +131,9 @@ class Talks:
             self.proposals[node] = proposal
             self.said[self.side[node], self.at[node]] = proposal.quantities
 
-    def round(
-        self, step: Step = Step.HOLD, only: Collection[str] | None = None, **terms: Any
-    ) -> Exchange[None]:
-        """Every node answers. All, or `only` some, take the step first."""
-        yield from self.hear(
-            {
-                n: self.request(n, step, **terms) if only is None or n in only else self.request(n)
-                for n in self.nodes
-            }
-        )
+    def round(self, step: Step = Step.HOLD, **terms: Any) -> Exchange[None]:
+        """Every node takes the step, and answers."""
+        yield from self.hear({node: self.request(node, step, **terms) for node in self.nodes})
         self._adjust()
 
     def converge(self, most: int, within: float = AGREED) -> Exchange[bool]:

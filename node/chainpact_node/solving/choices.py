@@ -59,7 +59,7 @@ class Choices:
     def spread(self, solution: Vector, share: float, random: np.random.Generator) -> None:
         """Move each fraction's price toward what the whole setup or truck would cost.
 
-        The relaxation charges a tenth of a run a tenth of its setup. Charging all of it drives
+        The relaxation charges a tenth of a run a tenth of its setup. Charging most of it drives
         small lots out and lets large ones grow, and puts fixed costs into the valuations. The same
         goes for a tenth of a line or a crew, so that runs which compete for one take turns.
 

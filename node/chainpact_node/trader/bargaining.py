@@ -23,10 +23,11 @@ FEW_NODES = 30
 class Bargainer:
     """One warm relaxation of the node's MILP, whose choices carry over from round to round."""
 
+    _last: Vector
+
     def __init__(self, milp: Milp, trades: Indices, signs: Vector) -> None:
         self.milp = milp
         self._trades, self._signs = trades, signs
-        self._last: Vector = np.empty(0)
         self._load(tight=True)
 
     def has_room(self) -> bool:
