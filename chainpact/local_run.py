@@ -10,7 +10,7 @@ from time import monotonic, thread_time
 from typing import TYPE_CHECKING
 
 from chainpact.launcher import Launcher, LocalNodes
-from chainpact.launcher.pool import model_size
+from chainpact.launcher.placing import model_size
 from chainpact.limits import DEFAULT_TIME_LIMIT, Limits
 from chainpact.loading import Source
 from chainpact.partitioning import Parts, partition

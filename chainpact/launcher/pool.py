@@ -52,7 +52,9 @@ class Launcher:
     ) -> Iterator[LocalNodes]:
         """A node for each set of tables. `delay` seconds on each round mimic a distant network."""
         self._grow(len(tables))
-        shares = dict(zip(self._hosts, _balanced(tables, len(self._hosts)), strict=True))
+        from chainpact.launcher.placing import balanced
+
+        shares = dict(zip(self._hosts, balanced(tables, len(self._hosts)), strict=True))
         serving = {host: host.submit(_serve, share, rules) for host, share in shares.items()}
 
         from chainpact_coordinator.transport.remote import RemotePartners
@@ -114,35 +116,6 @@ def usable_cores() -> int:
         quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
         return min(cores or 1, ceil(quota / period))
     return cores or 1
-
-
-def model_size(tables: Tables) -> int:
-    """A rough count of the decisions in one period of a node's model."""
-    keys = ("site", "item", "supplier", "min_quantity", "partner")
-    options = {
-        (table, *(row.cells.get(key) for key in keys if table != "demand" or key in keys[:2]))
-        for table in ("production", "purchases", "demand", "links")
-        for row in tables[table]
-    }
-    lanes = {
-        (row.cells["origin"], row.cells["destination"], row.cells.get("mode")): len(
-            row.cells.get("items") or tables["items"]
-        )
-        for row in reversed(tables["lanes"])
-    }
-    return 2 * len(options) + sum(lanes.values()) + len(tables["items"])
-
-
-def _balanced(tables: Mapping[str, Tables], hosts: int) -> list[dict[str, Tables]]:
-    """Largest first, each node goes to the host that has least so far."""
-    sizes = {node: model_size(own) for node, own in tables.items()}
-    shares: list[dict[str, Tables]] = [{} for _ in range(hosts)]
-    loads = [0] * hosts
-    for node in sorted(tables, key=lambda node: -sizes[node]):
-        lightest = loads.index(min(loads))
-        shares[lightest][node] = tables[node]
-        loads[lightest] += sizes[node] + 1
-    return shares
 
 
 def _serve(host: Host, tables: Mapping[str, Tables], rules: Rules | None) -> str:

@@ -59,7 +59,9 @@ class Conversation:
             case values.Proposal():
                 if reply.feasible:
                     self._check_quantities("Proposal.quantities", reply.quantities)
-                    _check_not_negative("Proposal", undecided=reply.undecided)
+                    _check_not_negative(
+                        "Proposal", undecided=reply.undecided, shortlisted=reply.shortlisted
+                    )
             case values.Bounded():
                 self._check_bounded(reply)
             case values.Surveyed():
@@ -159,6 +161,7 @@ class Conversation:
             seconds=request.seconds,
             first_period=request.first_period,
             last_period=request.last_period,
+            shortlist=request.shortlist,
         )
         if request.start_from:
             check_label("Propose.start_from", request.start_from)

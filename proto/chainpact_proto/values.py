@@ -140,6 +140,7 @@ class Proposal:
     gain: float = 0.0
     undecided: int = 0
     changed: bool = False
+    shortlisted: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,6 +162,8 @@ class Propose(Request[Proposal]):
     review: bool = False
     single: bool = False
     undo: bool = False
+    shortlist: int = 0
+    loosen: bool = False
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ def attempts_until_settled(*, gap, rounds_each, gains=(), fractions=500, warm=Fa
     patience = Patience(pace, fractions, 0.0, warm=warm)
     attempts, gain = 0, 0.0
     while patience.lasts(gap):
-        attempts, pace.rounds = attempts + 1, pace.rounds + rounds_each
+        attempts, pace.round_trips = attempts + 1, pace.round_trips + 2 * rounds_each
         gain += next(gains, 0.0)
         patience.note_attempt(gain, TURNOVER)
     return attempts

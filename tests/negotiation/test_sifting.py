@@ -40,7 +40,7 @@ class TruckEveryPeriod:
         try:
             while True:
                 replies = self.partners.ask(exchange.send(replies))
-                self.talks.pace.count_round(None)
+                self.talks.pace.round_trips += 1
         except StopIteration as end:
             return end.value
 
@@ -55,5 +55,5 @@ class TruckEveryPeriod:
 )
 def test_trucks_merge_only_if_the_buyer_can_hold_the_load_for_less(holding_cost, kept, deliveries):
     chain = TruckEveryPeriod(holding_cost)
-    assert chain.hold(sift(chain.talks, rounds=100, daring=0.01)) == kept
+    assert chain.hold(sift(chain.talks, lists=3, share=1.0)) == kept
     assert chain.deliveries() == pytest.approx(deliveries, abs=1)

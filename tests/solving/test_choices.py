@@ -59,14 +59,12 @@ def test_an_undone_change_is_not_made_again_until_the_choices_are_new():
     assert works.improve() == 1
 
 
-def test_a_suggestion_that_was_undone_is_not_made_again():
+def test_a_polish_that_was_taken_back_is_not_made_again():
     works = TwoRuns()
-    works.search.suggest(np.arange(2), probes=10)
-    assert works.runs == 1
+    assert works.improve() == 1
     works.search.undo()
-    works.search.forget()
-    works.search.suggest(np.arange(2), probes=10)
     assert works.runs == 2
+    assert works.improve() == 2
 
 
 def test_a_repair_tries_even_a_change_that_was_hopeless():

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,37 +10,15 @@ from chainpact_coordinator.negotiation.batches import reorder
 from chainpact_coordinator.negotiation.closing import EXACTLY
 from chainpact_coordinator.negotiation.concluding import Conclusion
 from chainpact_coordinator.negotiation.exchanges import Exchange
+from chainpact_coordinator.negotiation.passes import Care, make_pass
 from chainpact_coordinator.negotiation.sifting import sift
-from chainpact_coordinator.negotiation.stages import (
-    DIVE_STEP_COST,
-    Window,
-    dive,
-    polish,
-    shape,
-)
+from chainpact_coordinator.negotiation.stages import Window, polish
 from chainpact_coordinator.negotiation.standing import Standing
 from chainpact_coordinator.negotiation.talks import AGREED, NoAnswerError, Setting, Stance, Talks
 from chainpact_proto.values import Step
 
 REORDERS = 30
 KICK_TRIES = 10
-SIFTING_ROUNDS = 300
-
-
-class Care(NamedTuple):
-    """How long each stage goes on, time allowing."""
-
-    shaping: int
-    dive_steps: int
-    polishes: int
-    trials: int
-
-
-HASTY, BRISK = Care(10, 2, 0, 0), Care(16, 3, 1, 1)
-STEADY, CAREFUL = Care(45, 7, 2, 2), Care(70, 9, 6, 3)
-# Lots take better shape under a firmer penalty than suits the valuations. Between rival sellers,
-# though, whole lots must be able to change hands.
-SHAPING_FIRMNESS, LEAST_SHAPING_FIRMNESS = 2.2, 0.5
 
 
 class Attempts:
@@ -49,18 +26,6 @@ class Attempts:
         """`relaxed` is where talks stand when every choice may be a fraction."""
         self.setting, self.standing, self.relaxed = setting, standing, relaxed
         self.latest: Talks | None = None
-
-    def from_relaxed(self, talks: Talks, window: Window, care: Care) -> Exchange[None]:
-        """From talks with free choices to a deal."""
-        pace, firmness = talks.pace, talks.firmness
-        shaping = max(SHAPING_FIRMNESS / talks.rivals, LEAST_SHAPING_FIRMNESS)
-        with suppress(NoAnswerError):
-            talks.firmness = firmness * shaping
-            yield from shape(talks, pace.afford(care.shaping, 0.25))
-            steps = pace.afford(care.dive_steps * DIVE_STEP_COST, 0.35) // DIVE_STEP_COST
-            talks.firmness = firmness * shaping**0.5
-            yield from dive(talks, max(1, steps))
-            yield from Conclusion(talks, self.standing).reach(window, care.polishes, care.trials)
 
     def replan(self, nodes: Sequence[str], window: Window, care: Care) -> Exchange[None]:
         """Make the choices in a window afresh."""
@@ -80,7 +45,7 @@ class Attempts:
             # Now and then much softer, for chains whose fixed costs are small beside their goods.
             softest = -5 if random.random() < 0.2 else -0.8
             talks.firmness = 2 ** random.uniform(softest, 0.4)
-            yield from self.from_relaxed(talks, window, care)
+            yield from make_pass(talks, self.standing, window, care)
 
     def nudge(self, nodes: Sequence[str], window: Window) -> Exchange[None]:
         """Let the nodes dare small changes, and see whether their partners can follow."""
@@ -93,8 +58,7 @@ class Attempts:
         """Try the nodes' changes one at a time."""
         talks = self._resumed(nodes)
         with suppress(NoAnswerError):
-            rounds = talks.pace.afford(SIFTING_ROUNDS, 0.6)
-            if (yield from sift(talks, rounds, 10 ** talks.random.uniform(-1.1, -0.7))):
+            if (yield from sift(talks, lists=2, share=0.5)):
                 yield from Conclusion(talks, self.standing).finish()
 
     def kick(self, nodes: Sequence[str]) -> Exchange[None]:

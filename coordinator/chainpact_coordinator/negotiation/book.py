@@ -110,9 +110,10 @@ class Book:
         wants = [prospects.wants[key] for key in self.links]
         self.surpluses = self._by_link([offer.surplus for offer in offers])
         self.asks = self._by_link([offer.valuation for offer in offers])
+        self.worths = self._by_link([want.valuation for want in wants])
         wanted = self._by_link([max(want.wanted, default=0.0) for want in wants])
         self.usual_quantities = np.where(wanted > 0, wanted, self.limits) / self.horizon
         # A cheap part can hold up a dear product, and its valuation must be able to get there.
-        prices = np.maximum(self.asks, self._by_link([want.valuation for want in wants]) / 2)
+        prices = np.maximum(self.asks, self.worths / 2)
         known = prices[prices > 0]
         self.usual_prices = np.where(prices > 0, prices, np.median(known) if len(known) else 1.0)

@@ -5,22 +5,18 @@ those valuations, summed, is at least the gain of the best deal. The work is in 
 valuations that make the sum small.
 """
 
-from collections import deque
 from math import inf
 
 import numpy as np
 
+from chainpact_coordinator.negotiation.bundle import Bundle
 from chainpact_coordinator.negotiation.exchanges import Exchange
 from chainpact_coordinator.negotiation.talks import SOLD, Talks
 from chainpact_proto.values import Bound, Bounded, Vector
 
-# Limits are wide, so a valuation that is slightly off already makes a node trade wildly.
-FIRST_STEP = 0.001
-BRANCHINGS = 30
-# Answers that fall short of their bounds by this share of turnover cannot steer the valuations.
-TOO_ROUGH = 0.015
-# Mixing takes time and memory by the square of the answers kept.
-MOST_ANSWERS = 600
+BRANCHINGS, MANY_BRANCHINGS = 30, 2000
+# Answers that fall short of their bounds by this share of the gap cannot steer the valuations.
+TOO_ROUGH = 0.3
 
 
 class Bounding:
@@ -59,41 +55,33 @@ class Bounding:
             ]
         yield from self._ask(talks, valuations, effort=0, seconds=inf)
 
-    def sharpen(self, talks: Talks, steps: int, seconds: float) -> Exchange[None]:
-        """Bound with whole numbers, and improve the valuations by a proximal bundle method."""
+    def sharpen(self, talks: Talks, steps: int, seconds: float, gain: float) -> Exchange[None]:
+        """Bound with whole numbers, at better valuations if the answers are exact enough.
+
+        `gain` is the best deal's.
+        """
         if self.bound == inf:
             return
-        pace, step, valuations = talks.pace, FIRST_STEP, self._valuations
-        until = pace.seconds_used + seconds
-        kept = max(2, MOST_ANSWERS // len(talks.nodes))
-        net_sales: deque[Vector] = deque(maxlen=kept)
-        gains: deque[list[float]] = deque(maxlen=kept)
-        for _ in range(steps):
+        pace, bundle = talks.pace, Bundle(talks)
+        until, valuations = pace.seconds_used + seconds, bundle.levelled(self._valuations)
+        for done in range(steps):
             before, started = self.bound, pace.seconds_used
             # Nearly all that a bound gains comes from the root. Branching is for better answers.
-            effort = BRANCHINGS if gains else 1
+            effort = BRANCHINGS if done else 1
             replies = yield from self._ask(talks, valuations, effort, until - started)
-            no_time = pace.timed and 2 * pace.seconds_used - started > until
-            if no_time or not all(len(reply.quantities) for reply in replies.values()):
+            if pace.timed and 2 * pace.seconds_used - started > until:
                 return
-            answer = np.zeros((len(talks.nodes), len(valuations)))
-            for row, (node, at) in enumerate(talks.at.items()):
-                answer[row, at] = (
-                    np.where(talks.side[node] == SOLD, 1, -1) * replies[node].quantities
-                )
-            net_sales.append(answer)
-            gains.append([replies[node].gain for node in talks.nodes])
-            if len(gains) == 1:
-                reached = sum(gains[0]) + float(answer.sum(axis=0) @ valuations)
-                if self.bound - reached > TOO_ROUGH * talks.turnover:
-                    return
-            step *= 1.3 if self.bound < before else 0.8
-            valuations = _next_valuations(
-                self._valuations,
-                np.stack(list(net_sales), axis=1),
-                np.array(gains).T,
-                step * talks.prices / talks.lots,
-            )
+            if not all(len(reply.quantities) for reply in replies.values()):
+                return
+            reached = bundle.add(replies, valuations)
+            if not done and self.bound - reached > TOO_ROUGH * (self.bound - gain):
+                return
+            valuations = bundle.step_from(self._valuations, paid=self.bound < before)
+
+    def deepen(self, talks: Talks, seconds: float) -> Exchange[None]:
+        """Let the nodes branch at length, at the best valuations."""
+        if self.bound < inf:
+            yield from self._ask(talks, self._valuations, MANY_BRANCHINGS, seconds)
 
     def _ask(
         self, talks: Talks, valuations: Vector, effort: float, seconds: float
@@ -108,31 +96,3 @@ class Bounding:
         if total < self.bound:
             self.bound, self._valuations = total, valuations
         return replies
-
-
-def _next_valuations(centre: Vector, net_sales: Vector, gains: Vector, steps: Vector) -> Vector:
-    """Mix each node's answers so far into the most profitable near-match, and price its excess.
-
-    `net_sales` is by node, answer and market, and `gains` by node and answer. The mix solves a
-    small concave quadratic over one simplex per node, by accelerated projected gradients.
-    """
-    earnings = gains + net_sales @ centre
-    answers = net_sales.reshape(-1, len(centre))
-    curvature = (answers * steps) @ answers.T
-    steepest = max(float(np.linalg.eigvalsh(curvature)[-1]), 1e-12)
-    earnings -= earnings.max(axis=1, keepdims=True)
-    mix = ahead = np.full(gains.shape, 1 / gains.shape[1])
-    for done in range(300):
-        slope = earnings - (curvature @ ahead.ravel()).reshape(gains.shape)
-        better = _onto_simplices(ahead + slope / steepest)
-        mix, ahead = better, better + done / (done + 3) * (better - mix)
-    moved: Vector = centre - steps * (mix.ravel() @ answers)
-    return moved
-
-
-def _onto_simplices(rows: Vector) -> Vector:
-    """The nearest rows of shares: none negative, each row summing to 1."""
-    falling = -np.sort(-rows, axis=1)
-    shifts = (np.cumsum(falling, axis=1) - 1) / np.arange(1, rows.shape[1] + 1)
-    shares: Vector = np.maximum(rows - shifts.max(axis=1, keepdims=True), 0)
-    return shares

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from chainpact_coordinator.negotiation.closing import FIRMLY, IN_PASSING, INSISTING, Resolve, close
 from chainpact_coordinator.negotiation.exchanges import Exchange
+from chainpact_coordinator.negotiation.sifting import sift
 from chainpact_coordinator.negotiation.stages import POLISH_COST, Window, polish, try_out
 from chainpact_coordinator.negotiation.standing import Standing
 from chainpact_coordinator.negotiation.talks import AGREED, Talks
@@ -13,10 +12,17 @@ from chainpact_coordinator.negotiation.talks import AGREED, Talks
 # Talks this share of their turnover behind the standing deal are not worth another polish. The
 # closer they come to their end, the less they may lag.
 HOPELESS = 0.02
+# Closing tries everything for such a lead, as it does while there is no deal.
+MUCH_AT_STAKE = 0.01
+# A polish that loses this share of turnover is taken back.
+BLUNDER = 0.01
 # Bold polishes shake a plan out of its ruts. Trials may be bolder, as they take back their errors.
 POLISH_FIRMNESS, TRIAL_FIRMNESS = 0.7, 0.45
+SIFTING_SHARE = 0.8
 # Quantities find their best timing far sooner under a soft penalty.
 TIMING_FIRMNESS = 0.3
+# The last rounds get firmer and finer by these factors, which leaves closing less to settle.
+FIRMER, FINER = 1.8, 0.6
 
 
 @dataclass(frozen=True)
@@ -30,23 +36,25 @@ class Conclusion:
         talks = self.talks
         return (talks.estimate - self.standing.gain_of(talks.nodes)) / talks.turnover
 
-    def reach(self, window: Window, polishes: int, trials: int) -> Exchange[None]:
+    def reach(
+        self, window: Window, polishes: int = 0, trials: int = 0, sifts: int = 0
+    ) -> Exchange[None]:
         talks = self.talks
         talks.firmness = 1.0
         yield from talks.converge(talks.pace.afford(8, 0.3))
-        if polishes and self.lead > talks.mismatch:
+        if (polishes or sifts) and self.lead > talks.mismatch:
             # A polish can also lose, and time can run out.
             bookmark = talks.bookmark()
             yield from self.close(IN_PASSING)
             talks.go_back(bookmark)
         if (yield from self._polish(window, polishes)):
             yield from self._try_out(window, trials)
-            yield from self.finish(patiently=trials > 0)
+            yield from sift(talks, sifts, SIFTING_SHARE)
+            yield from self.finish(patiently=trials + sifts > 0)
 
     def finish(self, *, patiently: bool = True) -> Exchange[None]:
         if (yield from self._agree(patiently=patiently)):
-            dealt = np.isfinite(self.standing.gain_of(self.talks.nodes))
-            yield from self.close(FIRMLY if dealt else INSISTING)
+            yield from self.close(INSISTING if self.lead > MUCH_AT_STAKE else FIRMLY)
 
     def close(self, resolve: Resolve = FIRMLY) -> Exchange[None]:
         talks = self.talks
@@ -62,9 +70,12 @@ class Conclusion:
                 return False
             if pace.rounds_left < 3 * POLISH_COST:
                 break
+            before, bookmark = self.lead, talks.bookmark()
             if not (yield from polish(talks, window, POLISH_FIRMNESS)):
                 break
-            yield from talks.converge(pace.afford(9, 0.3))
+            yield from talks.converge(pace.afford(6, 0.3))
+            if self.lead < before - BLUNDER:
+                talks.go_back(bookmark, *talks.nodes)
         return True
 
     def _try_out(self, window: Window, times: int) -> Exchange[None]:
@@ -81,7 +92,8 @@ class Conclusion:
             talks.firmness = TIMING_FIRMNESS
             yield from talks.converge(pace.afford(8, 0.15))
             talks.firmness = 1.0
-        for _ in range(4 if patiently else 1):
+        for done in range(4 if patiently else 2):
+            talks.firmness, talks.span = FIRMER**done, FINER ** (done + 1)
             # The estimate is only as good as the two sides are close.
             if self.lead < 1e-6 - 0.3 * talks.mismatch:
                 return False

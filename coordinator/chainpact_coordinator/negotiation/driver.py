@@ -17,11 +17,11 @@ from chainpact_coordinator.negotiation.survey import survey
 from chainpact_coordinator.negotiation.talks import Setting, Stance
 from chainpact_coordinator.partners import Partners
 from chainpact_proto.errors import InfeasibleError, OutOfTimeError
-from chainpact_proto.values import Description, Propose, Request, StandAlone, Step
+from chainpact_proto.values import Description, StandAlone
 
 # The share of the time in which nodes search for their best plans alone, while others wait to
 # trade; and the share they may add once trade has settled.
-STANDALONE_SHARE, SETTLED_STANDALONE_SHARE = 0.05, 0.25
+STANDALONE_SHARE, SETTLED_STANDALONE_SHARE = 0.03, 0.25
 # Branch-and-bound nodes for that search, where no clock ends it.
 UNTIMED_EFFORT, TIMED_EFFORT = 500, 1e9
 REPORTING_SHARE = 0.03
@@ -135,12 +135,16 @@ class _Negotiation:
 
     def _drive(self, exchange: Exchange[None]) -> Status:
         replies: Any = None
+        reported = None
         while True:
             try:
                 requests = exchange.send(replies)
             except StopIteration:
                 requests = {}
-            self._report(self.phase or next((s.phase for s in self.searches), "standing alone"))
+            phase = self.phase or next((s.phase for s in self.searches), "standing alone")
+            if (self.pace.rounds, phase) != reported:
+                reported = self.pace.rounds, phase
+                self._report(phase)
             if not requests:
                 return "settled"
             if self.pace.seconds_left <= 0:
@@ -149,15 +153,8 @@ class _Negotiation:
                 return "interrupted"
             if self.pace.out_of_rounds:
                 return "round limit"
-            started = monotonic()
             replies = self.partners.ask(requests)
-            self.pace.count_round(monotonic() - started if self._is_plain(requests) else None)
-
-    def _is_plain(self, requests: Mapping[str, Request[Any]]) -> bool:
-        return len(requests) == len(self.book.nodes) - len(self.loners) and all(
-            isinstance(request, Propose) and request.step in (Step.HOLD, Step.SPREAD)
-            for request in requests.values()
-        )
+            self.pace.round_trips += 1
 
     def _bound(self) -> float | None:
         alone = [self.standing.alone[node] for node in self.loners]

@@ -15,8 +15,13 @@ class Pace:
         self._started = monotonic()
         self.seconds = inf if seconds is None else max(seconds, _INSTANT)
         self._most_rounds = inf if rounds is None else rounds
-        self.rounds = 0
+        self.round_trips = 0
         self._round_seconds = 0.0
+
+    @property
+    def rounds(self) -> int:
+        """A round takes two round trips: as a rule, one for each half of the nodes."""
+        return self.round_trips // 2
 
     @property
     def timed(self) -> bool:
@@ -43,11 +48,9 @@ class Pace:
     def share_used(self) -> float:
         return max(self.seconds_used / self.seconds, self.rounds / max(self._most_rounds, 1))
 
-    def count_round(self, plain_seconds: float | None) -> None:
-        """`plain_seconds` is its duration, if nodes had only one warm solve each to do."""
-        self.rounds += 1
-        if plain_seconds is not None:
-            self._round_seconds += 0.3 * (plain_seconds - self._round_seconds)
+    def time_round(self, seconds: float) -> None:
+        """The duration of a plain round, in which every node has one warm solve to do."""
+        self._round_seconds += 0.3 * (seconds - self._round_seconds)
 
     @property
     def rounds_left(self) -> float:

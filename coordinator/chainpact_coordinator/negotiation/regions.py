@@ -26,3 +26,24 @@ def regions(
         if len(region) > 1:
             found.append(region)
     return found
+
+
+def halves(graph: "nx.DiGraph[str]", nodes: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Two sets with most of the links running between them: in a chain, alternate tiers."""
+    among, links = set(nodes), graph.to_undirected(as_view=True)
+    partners = {node: sorted(among.intersection(links[node])) for node in nodes}
+    side: dict[str, int] = {}
+
+    def leaning(node: str) -> int:
+        return sum(side.get(partner, 0) for partner in partners[node])
+
+    for first in nodes:
+        reached = [] if first in side else [first]
+        for node in reached:
+            if node not in side:
+                side[node] = -1 if leaning(node) > 0 else 1
+                reached += partners[node]
+    # Each move adds links between the halves, so this ends.
+    while misplaced := next((n for n in nodes if leaning(n) * side[n] > 0), None):
+        side[misplaced] *= -1
+    return [n for n in nodes if side[n] > 0], [n for n in nodes if side[n] < 0]

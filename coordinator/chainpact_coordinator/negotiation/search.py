@@ -1,14 +1,21 @@
 """Finding ever better deals for one group of nodes that can trade with each other."""
 
 from contextlib import suppress
-from math import inf
 
 import networkx as nx
 import numpy as np
 
-from chainpact_coordinator.negotiation.attempts import BRISK, CAREFUL, HASTY, STEADY, Attempts
+from chainpact_coordinator.negotiation.attempts import Attempts
 from chainpact_coordinator.negotiation.bounding import Bounding
 from chainpact_coordinator.negotiation.exchanges import Exchange, together
+from chainpact_coordinator.negotiation.passes import (
+    BRISK,
+    CAREFUL,
+    HASTY,
+    STEADY,
+    THOROUGH,
+    make_pass,
+)
 from chainpact_coordinator.negotiation.patience import CLOSED, Patience
 from chainpact_coordinator.negotiation.regions import regions
 from chainpact_coordinator.negotiation.stages import Window, value
@@ -23,12 +30,15 @@ REGION_SIZES = (4, 6, 8)
 WINDOWS = (0.25, 0.25, 0.25, 0.35, 0.35, 0.35, 0.5, 1.0)
 # The chance of each kind of attempt, among those not ruled out before it. The rest replan.
 REORDER_CHANCE, AFRESH_CHANCE, KICK_CHANCE = 0.25, 0.6, 0.1
-SIFT_CHANCE, NUDGE_CHANCE = 0.1, 0.15
+SIFT_CHANCE, THOROUGH_CHANCE, NUDGE_CHANCE = 0.1, 0.25, 0.15
 # About how many plain rounds each of these takes.
-CAREFUL_COST, REPLAN_COST, NUDGE_COST, REFINE_COST, WHOLE_BOUND_COST = 250, 125, 80, 15, 150
-SIFT_COST = 130
-# The bound is sharpened once this share of the time is used, for this share of it.
-BOUND_DUE, BOUND_SHARE = 0.55, 0.12
+CAREFUL_COST, REPLAN_COST, NUDGE_COST, REFINE_COST, WHOLE_BOUND_COST = 150, 125, 80, 15, 150
+SIFT_COST, THOROUGH_COST = 130, 450
+# The bound may take this share of the time. Once trade has settled, it may add this share of
+# what that took.
+BOUND_SHARE, SETTLED_BOUND_SHARE = 0.1, 0.15
+# A bound suffers from slight errors in the valuations, so their last rounds use finer pieces.
+FINE_SPAN = 0.15
 
 
 class Search:
@@ -42,7 +52,7 @@ class Search:
         self.bounding = Bounding()
         self.phase = "valuations"
         self.talks = Talks(setting, nodes, relaxed)
-        self.settled = self._small = False
+        self.settled = self._small = self._trucks = False
         self._fractions = 0
 
     @property
@@ -63,9 +73,7 @@ class Search:
             )
             if not np.isfinite(self._gain()):
                 self.phase = "first deal"
-                yield from self.attempts.from_relaxed(
-                    talks, Window(), BRISK if self.warm else HASTY
-                )
+                yield from make_pass(talks, self.standing, Window(), BRISK if self.warm else HASTY)
 
     def first_bound(self) -> Exchange[None]:
         self.phase, passes = "bound", max(4, self.setting.pace.afford(10, 0.1))
@@ -73,32 +81,29 @@ class Search:
 
     def better_deals(self) -> Exchange[None]:
         pace = self.setting.pace
-        if not self.warm and pace.rounds_left > CAREFUL_COST and self._gap() > CLOSED:
+        if not self.warm and self._gap() > CLOSED:
             with suppress(NoAnswerError):
-                talks = yield from self._relax(30, span=1.0)
-                self.phase = "improving"
-                yield from self.attempts.from_relaxed(talks, Window(), CAREFUL)
-        sharpened = self.warm
+                yield from self._start_afresh()
         patience = Patience(pace, self._fractions, self._gain(), warm=self.warm)
         while patience.lasts(self._gap()):
             if pace.rounds_left < REFINE_COST:
                 return
-            if pace.share_used > BOUND_DUE and not sharpened:
-                sharpened = True
-                yield from self._sharpen_bound()
             self.phase = "improving"
             yield from together(self._next_attempts(patience.idle_attempts))
             patience.note_attempt(self._gain(), self.talks.turnover)
         self.settled = True
-        if not sharpened and self._gap() > CLOSED:
-            yield from self._sharpen_bound()
+        if pace.timed and not self.warm and self._gap() > CLOSED:
+            self.phase = "bound"
+            yield from self.bounding.deepen(self.talks, pace.seconds_used * SETTLED_BOUND_SHARE)
 
     def _gain(self) -> float:
         return self.standing.gain_of(self.nodes)
 
+    def _best_gain(self) -> float:
+        return max(self._gain(), self.standing.gain_alone(self.nodes))
+
     def _gap(self) -> float:
-        best = max(self._gain(), self.standing.gain_alone(self.nodes))
-        return (self.bounding.bound - best) / self.talks.turnover
+        return (self.bounding.bound - self._best_gain()) / self.talks.turnover
 
     def _next_attempts(self, idle: int) -> list[Exchange[None]]:
         """Attempts to run side by side, after so many in a row have brought nothing."""
@@ -121,6 +126,9 @@ class Search:
         parts = regions(book.graph, self.nodes, size, random)
         if pace.rounds_left > SIFT_COST and (not idle or random.random() < SIFT_CHANCE):
             return [attempts.sift(part) for part in parts]
+        if self._trucks and pace.rounds_left > THOROUGH_COST and random.random() < THOROUGH_CHANCE:
+            window = self._window(random.choice([0.5, 1.0]))
+            return [attempts.replan(part, window, THOROUGH) for part in parts]
         if (idle % 2 == 0) if self._small else random.random() < KICK_CHANCE:
             return [attempts.kick(part) for part in parts]
         if random.random() < NUDGE_CHANCE or pace.rounds_left < REPLAN_COST:
@@ -141,24 +149,25 @@ class Search:
         self.talks = self.attempts.latest = Talks(self.setting, self.nodes, self.relaxed)
         return self.talks
 
-    def _relax(self, rounds: int, span: float) -> Exchange[Talks]:
-        """Free every choice, carry the relaxed valuations further, and bound with them."""
+    def _start_afresh(self) -> Exchange[None]:
+        """Carry the relaxed valuations further, bound with them, and make every choice anew."""
+        pace = self.setting.pace
         self.phase, talks = "valuations", self._relaxed_talks()
+        yield from talks.round(Step.RELAX, loosen=True)
+        # Batches that are pinned leave no room for runs to move.
+        self._trucks = talks.undecided > 0 and not talks.book.batch_sizes[talks.markets].any()
         yield from talks.round(Step.RELAX)
-        yield from value(talks, rounds // 2)
-        talks.span = span
-        yield from talks.converge(rounds // 2, AGREED * span**2)
+        yield from value(talks, pace.afford(12, 0.04))
+        talks.span = FINE_SPAN
+        yield from talks.converge(pace.afford(100, 0.03), AGREED * FINE_SPAN**2)
         talks.span = 1.0
         talks.write_to(self.relaxed)
         self.phase = "bound"
-        yield from self.bounding.from_relaxation(talks, passes=talks.pace.afford(12, 0.05))
-        return talks
-
-    def _sharpen_bound(self) -> Exchange[None]:
-        pace = self.setting.pace
-        with suppress(NoAnswerError):
-            talks = yield from self._relax(pace.afford(200, 0.08), span=0.15)
-            # A search that has settled early should not spend longer on its bound than it took.
-            seconds = min(BOUND_SHARE * pace.seconds, pace.seconds_used / 3) if pace.timed else inf
-            if pace.rounds_left > WHOLE_BOUND_COST or not pace.timed:
-                yield from self.bounding.sharpen(talks, 60 if pace.timed else 5, seconds)
+        yield from self.bounding.from_relaxation(talks, passes=max(4, pace.afford(12, 0.05)))
+        if pace.rounds_left > WHOLE_BOUND_COST:
+            steps, seconds = (60 if pace.timed else 5), BOUND_SHARE * pace.seconds
+            yield from self.bounding.sharpen(talks, steps, seconds, self._best_gain())
+        if pace.rounds_left > CAREFUL_COST and self._gap() > CLOSED:
+            self.phase = "improving"
+            care = THOROUGH if self._trucks and pace.rounds_left > THOROUGH_COST else CAREFUL
+            yield from make_pass(talks, self.standing, Window(), care)

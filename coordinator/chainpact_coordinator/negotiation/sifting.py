@@ -1,54 +1,66 @@
-"""Sifting: one node makes one change, all adapt, and it stays only if the total gains.
+"""Sifting: nodes shortlist changes, and each stays only if a hearing finds that it gains.
 
-A polish judges a change by a guess at how partners will respond, and misses most changes that
-only shift deliveries in time. Here partners really do respond, at some five rounds a change.
+A polish judges a change by a guess at how partners will respond. Of the changes that look good
+under a soft penalty only about one in three is, and a firm one misses most of those.
 """
 
-from chainpact_coordinator.negotiation.exchanges import Exchange
+import numpy as np
+
+from chainpact_coordinator.negotiation.exchanges import Exchange, as_nodes_come_free
+from chainpact_coordinator.negotiation.hearings import Hearing
 from chainpact_coordinator.negotiation.stages import PROBES
-from chainpact_coordinator.negotiation.talks import Talks
-from chainpact_proto.values import Step
+from chainpact_coordinator.negotiation.talks import SOLD, Talks
+from chainpact_proto.values import Propose, Step
 
-# Under a soft penalty the sides stay further apart, yet the estimate is right far sooner.
-FIRMNESS = 0.15
-FIRST_ROUNDS, LEAST_ROUNDS, MOST_ROUNDS = 15, 2, 10
-# The estimate may be off by this share of the value on which the sides differ or still move.
-DOUBT = 0.015
-# A change must gain this share of turnover.
-MARGIN = 5e-5
-# Of the whole negotiation, for one sift. Large nodes look long for each change.
-MOST_SHARE = 0.15
+# Before each list the whole group catches up: for so many rounds, and twice that if far apart.
+SETTLING_FIRMNESS, SETTLING_ROUNDS, FAR_APART = 0.5, 3, 0.01
+# The firmness under which changes are listed, and the factor by which it varies either way, so
+# that each list brings others.
+DARING, DARING_VARIES = 0.1, 2.5
+# A seller follows a change more easily than a buyer, who also loses sales if goods fail to come.
+# A list counts on that costing this share of the buyer's margin.
+BUYING_FIRMNESS, SHORTAGE = 0.5, 0.3
 
 
-def sift(talks: Talks, rounds: int, daring: float) -> Exchange[bool]:
-    """True if a change stayed. Nodes look for changes under the firmness `daring`."""
+def sift(talks: Talks, lists: int, share: float) -> Exchange[bool]:
+    """Hear so many shortlists of each node, within a share of what is left.
+
+    True if a change stayed.
+    """
     pace, kept = talks.pace, False
-    last_round, last_share = pace.rounds + rounds - MOST_ROUNDS, pace.share_used + MOST_SHARE
-    talks.firmness = FIRMNESS
-    yield from talks.converge(FIRST_ROUNDS)
-    leaders = [talks.nodes[at] for at in talks.random.permutation(len(talks.nodes))]
-    while leaders and pace.rounds < last_round and pace.share_used < last_share:
-        leader, before, bookmark = leaders.pop(), talks.estimate, talks.bookmark()
-        talks.firmness = daring
-        change = talks.request(leader, Step.IMPROVE, effort=PROBES, single=True)
-        talks.firmness = FIRMNESS
-        yield from talks.hear({leader: change})
-        if not talks.proposals[leader].changed:
-            talks.go_back(bookmark, leader)
-            continue
-        leaders.insert(0, leader)
-        if (yield from _gains_on(talks, before)):
-            kept = True
-        else:
-            talks.go_back(bookmark, leader)
-    talks.firmness = 1.0
+    until = pace.share_used + share * (1 - pace.share_used)
+
+    def goes_on() -> bool:
+        return pace.share_used < until
+
+    for _ in range(lists):
+        if not goes_on():
+            break
+        talks.firmness = SETTLING_FIRMNESS
+        yield from talks.converge(SETTLING_ROUNDS * (2 if talks.mismatch > FAR_APART else 1))
+        talks.firmness = 1.0
+        yield from talks.hear({node: _shortlisting(talks, node) for node in talks.nodes})
+        listed = {node: talks.proposals[node].shortlisted for node in talks.nodes}
+        # The longest hearings start first, so that few nodes are left waiting at the end.
+        leaders = sorted(filter(listed.get, listed), key=lambda node: -listed[node])
+        if not leaders:
+            break
+        hearings = [Hearing(talks, leader) for leader in leaders]
+        jobs = [(hearing.nodes, hearing.hear_changes(goes_on)) for hearing in hearings]
+        kept |= any((yield from as_nodes_come_free(jobs)))
     return kept
 
 
-def _gains_on(talks: Talks, before: float) -> Exchange[bool]:
-    for done in range(1, MOST_ROUNDS + 1):
-        yield from talks.round()
-        lead = (talks.estimate - before) / talks.turnover
-        if done >= LEAST_ROUNDS and lead < -DOUBT * (talks.mismatch + talks.drift):
-            break
-    return lead > MARGIN
+def _shortlisting(talks: Talks, node: str) -> Propose:
+    at, sells = talks.at[node], talks.side[node] == SOLD
+    margins = np.maximum(talks.book.worths[talks.markets[at]] - talks.valuations[at], 0)
+    daring = DARING * DARING_VARIES ** talks.random.uniform(-1, 1)
+    firmness = np.zeros(len(talks.markets))
+    firmness[at] = daring * np.where(sells, 1.0, BUYING_FIRMNESS)
+    return talks.request(
+        node,
+        Step.IMPROVE,
+        stiffness=talks.stiffness(firmness),
+        shortlist=talks.pace.afford(PROBES, 0.6),
+        under=SHORTAGE * margins * sells,
+    )

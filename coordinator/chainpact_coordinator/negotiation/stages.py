@@ -62,9 +62,9 @@ def try_out(talks: Talks, window: Window, firmness: float) -> Exchange[bool]:
     """A polish whose changes are on trial: once partners have adapted, poor ones are undone."""
     if not (yield from polish(talks, window, firmness)):
         return False
-    yield from talks.converge(talks.pace.afford(9, 0.3))
+    yield from talks.converge(talks.pace.afford(6, 0.3))
     if (yield from _changes(talks, firmness, review=True)):
-        yield from talks.converge(talks.pace.afford(5, 0.3))
+        yield from talks.converge(talks.pace.afford(4, 0.3))
     return True
 
 

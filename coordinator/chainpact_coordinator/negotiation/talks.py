@@ -1,7 +1,8 @@
-"""Rounds of valuations among a set of nodes: consensus ADMM.
+"""Rounds of valuations among a set of nodes: ADMM.
 
-Each node answers valuations and targets with quantities. Each target then moves to the middle of
-its two sides, and each valuation rises with excess demand.
+Each node answers valuations and targets with quantities, and each valuation rises with excess
+demand. The nodes answer in two halves, each aiming at the other's last word, which gets as far as
+twice as many rounds in which all answer at once. Within a half, the two sides meet in the middle.
 """
 
 from collections.abc import Sequence
@@ -11,9 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chainpact_coordinator.negotiation.book import Book
+from chainpact_coordinator.negotiation.boosts import Boosts
 from chainpact_coordinator.negotiation.exchanges import Exchange
 from chainpact_coordinator.negotiation.pace import Pace
-from chainpact_proto.values import Proposal, Propose, Request, Step, Vector
+from chainpact_coordinator.negotiation.regions import halves
+from chainpact_proto.values import Indices, Proposal, Propose, Request, Step, Vector
 
 # Missing the target by one lot changes the marginal price by this share of the usual price.
 STIFFNESS = 0.6
@@ -21,6 +24,11 @@ STIFFNESS = 0.6
 PINNED = 50.0
 # Mismatch and drift below which the two sides count as agreed.
 AGREED = 1e-3
+# Sides that answer in turn need this share of the stiffness. Their valuation moves by this
+# multiple of stiffness times excess demand: more than 1 gets on faster, but never quite settles.
+IN_TURN, STRIDE = 0.7, 1.4
+# A node's penalty stops steepening about so many spans from the target.
+MOST_SPANS = 3.0
 BOUGHT, SOLD = 0, 1
 
 
@@ -44,8 +52,9 @@ class Setting:
 
 
 class Bookmark(NamedTuple):
-    """Where talks stood, to go back to once."""
+    """Where talks stood."""
 
+    markets: Indices
     arrays: list[Vector]
     proposals: dict[str, Proposal]
 
@@ -67,6 +76,12 @@ class Talks:
         self.link = np.unique(book.link[self.markets], return_inverse=True)[1]
         self.outside = np.bincount(np.concatenate(list(self.at.values()))) < 2
         self.pinned = self.outside.copy()
+        self._halves = halves(book.graph, nodes)
+        # Which side of each market answers in the second half. With just one, they take turns.
+        self._later = np.zeros((2, len(self.markets)), bool)
+        for node in self._halves[1]:
+            self._later[self.side[node], self.at[node]] = True
+        self._in_turn = self._later.sum(axis=0) == 1
         self.valuations = stance.valuations[self.markets]
         self.targets = stance.quantities[self.markets]
         self.prices, self.lots = stance.prices[self.markets], stance.lots[self.markets]
@@ -78,9 +93,7 @@ class Talks:
         self.firmness = 1.0
         self.span = 1.0
         self.mismatch = self.drift = 0.0
-        self._boost = np.ones(len(self.markets))
-        # Running means of excess and move, and of their sizes.
-        self._trend = np.zeros((4, len(self.markets)))
+        self._boosts = Boosts(len(self.markets))
 
     @property
     def undecided(self) -> int:
@@ -103,17 +116,27 @@ class Talks:
         gains = sum(proposal.gain for proposal in self.proposals.values())
         return gains + float(self.valuations @ (self.said[SOLD] - self.said[BOUGHT]))
 
-    def request(self, node: str, step: Step = Step.HOLD, **terms: Any) -> Propose:
+    def stiffness(self, firmness: Vector | None = None) -> Vector:
+        """By default, with the talks' own firmness as each market has adapted it."""
+        if firmness is None:
+            firmness = self.firmness * self._boosts.factors * np.where(self._in_turn, IN_TURN, 1.0)
+        return STIFFNESS * firmness * self.prices / self.lots
+
+    def request(
+        self, node: str, step: Step = Step.HOLD, stiffness: Vector | None = None, **terms: Any
+    ) -> Propose:
+        """A `stiffness` covers all of the talks' markets, and other terms only the node's."""
         at = self.at[node]
         prices, lots, pinned = self.prices[at], self.lots[at], self.pinned[at]
         if "over" not in terms and pinned.any():
-            terms["over"] = terms["under"] = PINNED * prices * pinned
+            terms["over"] = PINNED * prices * pinned
+            terms["under"] = terms["over"] + terms.get("under", 0.0)
         undo = node in self._undoing
         self._undoing.discard(node)
         return Propose(
             valuations=self.valuations[at],
             targets=self.targets[at],
-            stiffness=STIFFNESS * self.firmness * self._boost[at] * prices / lots,
+            stiffness=(self.stiffness() if stiffness is None else stiffness)[at],
             spans=self.span * lots,
             step=step,
             seed=0 if step == Step.HOLD else int(self.random.integers(2**31)),
@@ -128,13 +151,19 @@ class Talks:
         for node, proposal in replies.items():
             if not proposal.feasible:
                 raise NoAnswerError(node)
-            self.proposals[node] = proposal
-            self.said[self.side[node], self.at[node]] = proposal.quantities
+            self._note(node, proposal)
 
     def round(self, step: Step = Step.HOLD, **terms: Any) -> Exchange[None]:
         """Every node takes the step, and answers."""
-        yield from self.hear({node: self.request(node, step, **terms) for node in self.nodes})
-        self._adjust()
+        started, before, stiffness = self.pace.seconds_used, self.targets.copy(), self.stiffness()
+        for half, speaking in zip(self._halves, (~self._later, self._later), strict=True):
+            if half:
+                yield from self.hear({n: self.request(n, step, stiffness, **terms) for n in half})
+                heard = (self.said * speaking).sum(axis=0)
+                np.copyto(self.targets, heard, where=self._in_turn & ~self.pinned)
+        self._adjust(before, stiffness)
+        if step in (Step.HOLD, Step.SPREAD) and not self.outside.any():
+            self.pace.time_round(self.pace.seconds_used - started)
 
     def converge(self, most: int, within: float = AGREED) -> Exchange[bool]:
         for _ in range(most):
@@ -142,6 +171,11 @@ class Talks:
             if max(self.mismatch, self.drift) < within:
                 return True
         return False
+
+    def felt(self, excess: Vector, at: Indices | slice = slice(None)) -> Vector:
+        """As much of an excess as the penalty feels. Valuations that took more would swing."""
+        most = MOST_SPANS * self.span * self.lots[at]
+        return np.clip(excess, -most, most)
 
     def rescale(self) -> None:
         """Move the scales toward the trade seen so far.
@@ -159,14 +193,18 @@ class Talks:
         self.lots = moved(self.lots, quantities, 0.1 * self.book.usual_quantities)
         self.prices = moved(self.prices, np.abs(self.valuations), 0.3 * self.book.usual_prices)
 
-    def bookmark(self) -> Bookmark:
-        arrays = self.valuations, self.targets, self.said, self._boost, self._trend
-        return Bookmark([array.copy() for array in arrays], dict(self.proposals))
+    def bookmark(self, nodes: Sequence[str] = (), markets: Indices | None = None) -> Bookmark:
+        """For these nodes' answers and these markets' terms. By default, for all."""
+        at = np.arange(len(self.markets)) if markets is None else markets
+        proposals = {node: self.proposals[node] for node in nodes or self.nodes}
+        return Bookmark(at, [array[..., at] for array in self._terms()], proposals)
 
     def go_back(self, bookmark: Bookmark, *undoing: str) -> None:
         """Those nodes take back their last changes with their next requests."""
-        self.valuations, self.targets, self.said, self._boost, self._trend = bookmark.arrays
-        self.proposals = bookmark.proposals
+        for array, kept in zip(self._terms(), bookmark.arrays, strict=True):
+            array[..., bookmark.markets] = kept
+        for node, proposal in bookmark.proposals.items():
+            self._note(node, proposal)
         self._undoing.update(undoing)
 
     def write_to(self, stance: Stance) -> None:
@@ -174,26 +212,23 @@ class Talks:
         stance.valuations[at], stance.quantities[at] = self.valuations, self.targets
         stance.prices[at], stance.lots[at] = self.prices, self.lots
 
-    def _adjust(self) -> None:
+    def _terms(self) -> tuple[Vector, ...]:
+        return self.valuations, self.targets, self._boosts.factors, self._boosts.trend
+
+    def _note(self, node: str, proposal: Proposal) -> None:
+        self.proposals[node] = proposal
+        self.said[self.side[node], self.at[node]] = proposal.quantities
+
+    def _adjust(self, before: Vector, stiffness: Vector) -> None:
+        # Finer spans are for settling.
+        stride = np.where(self._in_turn, STRIDE if self.span == 1 else 1.0, 0.5)
         bought, sold = self.said
         excess = np.where(self.pinned, 0.0, bought - sold)
-        move = np.where(self.pinned, 0.0, (bought + sold) / 2 - self.targets)
-        stiffness = STIFFNESS * self.firmness * self._boost * self.prices / self.lots
-        self.targets = np.clip(self.targets + move, 0, self.book.limits[self.markets])
-        self.valuations = self.valuations + stiffness * excess / 2
-        self._adapt_stiffness(excess, move)
+        targets = np.where(self.pinned | self._in_turn, self.targets, (bought + sold) / 2)
+        move = targets - before
+        self.targets = np.clip(targets, 0, self.book.limits[self.markets])
+        self.valuations += stiffness * self.felt(stride * excess)
+        self._boosts.adapt(excess, move, self.lots)
         turnover = self.turnover
         self.mismatch = float(self.prices @ np.abs(excess)) / turnover
         self.drift = float(self.prices @ np.abs(move)) / turnover
-
-    def _adapt_stiffness(self, excess: Vector, move: Vector) -> None:
-        """Stiffen a market whose sides stay apart; soften one whose target keeps sliding."""
-        self._trend += 0.3 * (np.stack([excess, move, abs(excess), abs(move)]) - self._trend)
-        (apart, slide), (any_excess, any_move) = np.abs(self._trend[:2]), self._trend[2:]
-        noise = 1e-5 * self.lots
-        stuck = (apart > np.maximum(0.8 * any_excess, 2.2 * slide) + noise) & (
-            excess * self._trend[0] >= 0
-        )
-        sliding = slide > np.maximum(0.8 * any_move, apart) + noise
-        boost = np.where(sliding, self._boost / 1.2, self._boost**0.9)
-        self._boost = np.clip(np.where(stuck, self._boost * 1.3, boost), 0.4, 30)

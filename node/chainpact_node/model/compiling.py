@@ -95,7 +95,7 @@ def _labels(variables: Sequence[Any]) -> dict[str, Any]:
     """Each column's period, its site, and its series: the same decision in other periods."""
     series: dict[Key, int] = {}
     sites: dict[Any, int] = {}
-    labels = np.zeros((len(variables), 4), np.int64)
+    labels = np.zeros((len(variables), 6), np.int64)
     for column, variable in enumerate(variables):
         family, key = variable.parent_component().local_name, variable.index()
         key = key if isinstance(key, tuple) else (key,)
@@ -108,6 +108,8 @@ def _labels(variables: Sequence[Any]) -> dict[str, Any]:
             series.setdefault(name, len(series)),
             sites.setdefault(site, len(sites)),
             family.endswith("_batches"),
+            family == "setup",
+            family == "trucks",
         )
-    periods, of_series, of_site, batches = labels.T.copy()
-    return {"periods": periods, "series": of_series, "sites": of_site, "batches": batches > 0}
+    numbers = dict(zip(("periods", "series", "sites"), labels.T[:3].copy(), strict=True))
+    return numbers | dict(zip(("batches", "setups", "trucks"), labels.T[3:] > 0, strict=True))

@@ -27,14 +27,17 @@ class Choices:
         self.columns = milp.choices
         self.periods = milp.periods[self.columns]
         self.series = milp.series[self.columns]
+        self.setups = milp.setups[self.columns]
         self.least, self.most = milp.lower[self.columns], milp.upper[self.columns]
         self.costs = np.abs(milp.gains[self.columns])
+        # Fractions of a truck or a price tier mislead far less than fractions of a run or an order.
+        self.loose = milp.trucks[self.columns] | ((self.costs == 0) & ~self.setups)
         # What is at stake in each choice: one that costs nothing still takes hours or room.
         cheapest = self.costs[self.costs > 0].min(initial=np.inf)
         self.stakes = np.maximum(self.costs, 0.1 * min(cheapest, 100 * milp.money_unit))
         self.surcharges = np.ones(len(self.columns))
         self.rents = np.zeros(len(self.columns))
-        self._room_taken = milp.room_taken(self.columns)
+        self.room_taken = milp.room_taken(self.columns)
         self.extra_costs = np.zeros(len(self.columns))
 
     @property
@@ -52,6 +55,10 @@ class Choices:
     def release(self, which: Indices | slice = slice(None)) -> None:
         self.relaxation.set_bounds(self.columns[which], self.least[which], self.most[which])
 
+    def worth(self) -> Vector:
+        """What one more of each choice would earn, by the relaxation's latest solution."""
+        return self.relaxation.column_duals()[self.columns]
+
     def fractional(self, solution: Vector) -> Indices:
         values = solution[self.columns]
         return np.flatnonzero(np.abs(values - np.round(values)) > WHOLE_WITHIN)
@@ -67,8 +74,8 @@ class Choices:
         """
         if not self.free.any():
             return
-        if self._room_taken.nnz:
-            rents = np.maximum(self._room_taken @ self.relaxation.row_duals(), 0)
+        if self.room_taken.nnz:
+            rents = np.maximum(self.room_taken @ self.relaxation.row_duals(), 0)
             self.rents += RENT_FOLLOWING * (RENT_FACTOR * rents - self.rents)
         values = solution[self.columns]
         used = values > WHOLE_WITHIN

@@ -131,6 +131,7 @@ class Relaxation:
         self.lower, self.upper = milp.lower.copy(), milp.upper.copy()
         self.gains = milp.gains.copy()
         self._highs = load(milp, whole=False)
+        self._optimum: float | None = None  # until anything changes
         # Steepest edge costs more to set up than a short warm solve saves by it.
         set_options(self._highs, simplex_dual_edge_weight_strategy=_DEVEX)
 
@@ -138,10 +139,12 @@ class Relaxation:
         changed = (self.lower[columns] != lower) | (self.upper[columns] != upper)
         columns, lower, upper = columns[changed], lower[changed], upper[changed]
         if len(columns):
+            self._optimum = None
             self.lower[columns], self.upper[columns] = lower, upper
             self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
     def set_gains(self, columns: Indices, gains: Vector) -> None:
+        self._optimum = None
         self.gains[columns] = gains
         costs = -gains / self.milp.money_unit
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
@@ -154,9 +157,14 @@ class Relaxation:
 
     def solve(self, seconds: float = inf, *, above: float = -inf) -> float | None:
         """The best objective; None if there is no solution, none `above`, or no time."""
-        highs = self._highs
         if not len(self.gains):
             return self.milp.constant
+        if self._optimum is None:
+            self._optimum = self._run(seconds, above)
+        return self._optimum if self._optimum is not None and self._optimum > above else None
+
+    def _run(self, seconds: float, above: float) -> float | None:
+        highs = self._highs
         highs.setOptionValue("objective_bound", -above / self.milp.money_unit)
         # An LP's time limit counts all the runs so far.
         highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
@@ -168,8 +176,7 @@ class Relaxation:
             status = highs.getModelStatus()
         if status != _Status.kOptimal:
             return None
-        objective = float(-highs.getObjectiveValue() * self.milp.money_unit)
-        return objective if objective > above else None
+        return float(-highs.getObjectiveValue() * self.milp.money_unit)
 
     def values(self) -> Vector:
         return _array(self._highs.getSolution().col_value)

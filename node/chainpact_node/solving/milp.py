@@ -39,6 +39,8 @@ class Milp:
     sites: Indices
     # Which whole numbers count batches. The others are choices: setups, orders and trucks.
     batches: NDArray[np.bool_]
+    setups: NDArray[np.bool_]
+    trucks: NDArray[np.bool_]
 
     @cached_property
     def integers(self) -> Indices:
@@ -59,13 +61,14 @@ class Milp:
 
     def select(self, columns: Indices) -> "Milp":
         """Only these columns, in this order. A column may be repeated."""
-        per_column = ("gains", "lower", "upper", "whole", "periods", "series", "sites", "batches")
+        per_column = ("gains", "lower", "upper", "whole")
+        labels = ("periods", "series", "sites", "batches", "setups", "trucks")
         nothing = np.empty(0, np.int64)
         return replace(
             self,
             matrix=self.matrix[:, columns],
             switches=Switches(nothing, nothing, np.empty(0)),
-            **{name: getattr(self, name)[columns] for name in per_column},
+            **{name: getattr(self, name)[columns] for name in per_column + labels},
         )
 
     def part(self, columns: Indices, solution: Vector) -> "Milp":

@@ -13,11 +13,14 @@ from chainpact_node.solving.diving import decide
 from chainpact_node.solving.highs import QUICK, Relaxation, polished, solve_mip
 from chainpact_node.solving.improving import LocalSearch
 from chainpact_node.solving.milp import Milp
+from chainpact_node.solving.shortlist import Shortlist
 from chainpact_node.trader.penalty import Penalty
 from chainpact_proto.values import Indices, Propose, Step, Vector
 
 # Branch-and-bound nodes for making batches whole, or for finding any plan at all.
 FEW_NODES = 30
+# Loosened trucks are charged this much, as whole ones are seldom full.
+PART_LOADS = 1.1
 
 
 class Bargainer:
@@ -40,8 +43,10 @@ class Bargainer:
         self.choices.hold(np.round(solution[self.choices.columns]))
         self.choices.charge_fairly()
         self._search.forget()
+        self.shortlist.clear()
 
     def undo(self) -> None:
+        self.shortlist.undo()
         self._search.undo()
 
     def answer(self, terms: Propose) -> Vector | None:
@@ -66,6 +71,7 @@ class Bargainer:
         self.relaxation = Relaxation(self.penalty.milp)
         self.choices = Choices(self.relaxation)
         self._search = LocalSearch(self.choices)
+        self.shortlist = Shortlist(self.choices, self._search.moves)
         self._last = np.zeros(len(self.relaxation.gains))
 
     def _prepare(self, terms: Propose, deadline: float) -> bool:
@@ -76,14 +82,29 @@ class Bargainer:
         if terms.step == Step.DECIDE:
             return decide(choices, terms.effort, random, deadline)
         if terms.step == Step.RELAX:
-            self._search.forget()
-            self._search.refuted.clear()
-            choices.charge_fairly()
-            choices.release(self._window(terms))
-            choices.charge(np.exp(terms.effort * random.normal(size=len(choices.columns))))
+            self._relax(terms, random)
+        elif terms.shortlist or terms.single:
+            self._offer(terms, random, deadline)
         elif not choices.free.any():
+            self.shortlist.clear()
             self._improve(terms, random, deadline)
         return True
+
+    def _relax(self, terms: Propose, random: np.random.Generator) -> None:
+        choices, window = self.choices, self._window(terms)
+        self._search.forget()
+        self.shortlist.forget()
+        choices.charge_fairly()
+        choices.release(window[choices.loose[window]] if terms.loosen else window)
+        shake = np.exp(terms.effort * random.normal(size=len(choices.columns)))
+        choices.charge(shake * (PART_LOADS if terms.loosen else 1.0))
+
+    def _offer(self, terms: Propose, random: np.random.Generator, deadline: float) -> None:
+        self._search.forget()
+        if probes := terms.shortlist or (0 if self.shortlist else int(terms.effort)):
+            self.shortlist.draw_up(random.permutation(self._window(terms)), probes, deadline)
+        if terms.single:
+            self.shortlist.make_next()
 
     def _improve(self, terms: Propose, random: np.random.Generator, deadline: float) -> None:
         search = self._search
@@ -92,8 +113,7 @@ class Bargainer:
         if terms.repairs:
             search.repair(terms.repairs, deadline)
         if terms.effort:
-            change = search.suggest if terms.single else search.improve
-            change(random.permutation(self._window(terms)), int(terms.effort), deadline)
+            search.improve(random.permutation(self._window(terms)), int(terms.effort), deadline)
 
     def _window(self, terms: Propose) -> Indices:
         periods = self.choices.periods

@@ -131,6 +131,7 @@ class Trader:
             gain=self._gain(desk.model.milp.profit(solution)),
             undecided=len(desk.bargainer.choices.fractional(solution)),
             changed=not np.array_equal(before, desk.bargainer.choices.pattern),
+            shortlisted=len(desk.bargainer.shortlist),
         )
 
     @_answer.register

@@ -450,6 +450,8 @@ class Propose(_message.Message):
     REVIEW_FIELD_NUMBER: _builtins.int
     SINGLE_FIELD_NUMBER: _builtins.int
     UNDO_FIELD_NUMBER: _builtins.int
+    SHORTLIST_FIELD_NUMBER: _builtins.int
+    LOOSEN_FIELD_NUMBER: _builtins.int
     step: Global___Step.ValueType
     effort: _builtins.float
     first_period: _builtins.int
@@ -463,13 +465,17 @@ class Propose(_message.Message):
     repairs: _builtins.int
     """before IMPROVE or COMPLETE, try so many of the likeliest changes"""
     review: _builtins.bool
-    """A node may ignore the next three. Deals are then poorer, and still sound.
+    """A node may ignore the rest. Deals are then poorer, and still sound.
     before IMPROVE, undo those of the last one's changes that did not pay
     """
     single: _builtins.bool
-    """IMPROVE stops at one change, and does not offer the same one again"""
+    """IMPROVE makes one change: the next on the shortlist, or else a new one"""
     undo: _builtins.bool
     """before any step, undo the last IMPROVE's changes"""
+    shortlist: _builtins.int
+    """IMPROVE tries so many changes, makes none, and lists the most promising"""
+    loosen: _builtins.bool
+    """RELAX frees only trucks, and price tiers that have no order cost"""
     @_builtins.property
     def valuations(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
@@ -508,10 +514,12 @@ class Propose(_message.Message):
         review: _builtins.bool = ...,
         single: _builtins.bool = ...,
         undo: _builtins.bool = ...,
+        shortlist: _builtins.int = ...,
+        loosen: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["effort", b"effort", "first_period", b"first_period", "last_period", b"last_period", "over", b"over", "repairs", b"repairs", "review", b"review", "seconds", b"seconds", "seed", b"seed", "single", b"single", "spans", b"spans", "start_from", b"start_from", "step", b"step", "stiffness", b"stiffness", "targets", b"targets", "under", b"under", "undo", b"undo", "valuations", b"valuations"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["effort", b"effort", "first_period", b"first_period", "last_period", b"last_period", "loosen", b"loosen", "over", b"over", "repairs", b"repairs", "review", b"review", "seconds", b"seconds", "seed", b"seed", "shortlist", b"shortlist", "single", b"single", "spans", b"spans", "start_from", b"start_from", "step", b"step", "stiffness", b"stiffness", "targets", b"targets", "under", b"under", "undo", b"undo", "valuations", b"valuations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -526,6 +534,7 @@ class Proposal(_message.Message):
     GAIN_FIELD_NUMBER: _builtins.int
     UNDECIDED_FIELD_NUMBER: _builtins.int
     CHANGED_FIELD_NUMBER: _builtins.int
+    SHORTLISTED_FIELD_NUMBER: _builtins.int
     feasible: _builtins.bool
     """false: nothing was found, and the other fields are empty"""
     gain: _builtins.float
@@ -534,6 +543,8 @@ class Proposal(_message.Message):
     """how many whole-number decisions are still fractions; 0 for a real plan"""
     changed: _builtins.bool
     """the step changed a whole-number decision"""
+    shortlisted: _builtins.int
+    """how many changes are left on the shortlist"""
     @_builtins.property
     def quantities(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     def __init__(
@@ -544,10 +555,11 @@ class Proposal(_message.Message):
         gain: _builtins.float = ...,
         undecided: _builtins.int = ...,
         changed: _builtins.bool = ...,
+        shortlisted: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "feasible", b"feasible", "gain", b"gain", "quantities", b"quantities", "undecided", b"undecided"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "feasible", b"feasible", "gain", b"gain", "quantities", b"quantities", "shortlisted", b"shortlisted", "undecided", b"undecided"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
