@@ -1,16 +1,21 @@
 """Small federations, and what every deal among them must satisfy."""
 
+import numpy as np
 import pytest
 
 from chainpact.federating import merged
 from chainpact.splitting import split_tables
 from chainpact_coordinator.negotiation import negotiate
+from chainpact_coordinator.negotiation.book import Book
 from chainpact_coordinator.negotiation.outcome import Options
+from chainpact_coordinator.negotiation.pace import Pace
+from chainpact_coordinator.negotiation.survey import survey
+from chainpact_coordinator.negotiation.talks import Setting, Stance, Talks
 from chainpact_node.model import build_model
 from chainpact_node.replay import replay
 from chainpact_node.resolve import resolve
 from chainpact_node.solving import solve
-from chainpact_proto.values import Market
+from chainpact_proto.values import Market, StandAlone
 from inprocess import InProcessPartners
 from networks import tables
 
@@ -33,6 +38,31 @@ def mill_and_bakery(lane=(), periods=3, **rows):
 
 def pooled_optimum(network):
     return solve(build_model(resolve(network)), gap=0).profit
+
+
+class Table:
+    """Nodes whose markets are open, for holding single exchanges."""
+
+    def __init__(self, network):
+        self.partners = partners = InProcessPartners(split_tables(network))
+        self.book = book = Book(partners.descriptions, survey(partners, partners.descriptions), 0)
+        partners.ask(dict.fromkeys(book.nodes, StandAlone("alone")))
+        partners.ask({node: book.opening(node) for node in book.nodes})
+        self.setting = Setting(book, Pace(None, None), np.random.default_rng(0))
+
+    def talks(self, valuations=None):
+        book, lots = self.book, self.book.usual_quantities
+        valuations = book.asks if valuations is None else valuations
+        return Talks(self.setting, book.nodes, Stance(valuations, lots, book.usual_prices, lots))
+
+    def hold(self, exchange):
+        replies = None
+        try:
+            while True:
+                replies = self.partners.ask(exchange.send(replies))
+                self.setting.pace.round_trips += 1
+        except StopIteration as end:
+            return end.value
 
 
 class Negotiated:

@@ -3,17 +3,11 @@
 import numpy as np
 import pytest
 
-from chainpact.splitting import split_tables
-from chainpact_coordinator.negotiation.book import Book
 from chainpact_coordinator.negotiation.closing import FIRMLY, close
-from chainpact_coordinator.negotiation.pace import Pace
 from chainpact_coordinator.negotiation.sifting import sift
 from chainpact_coordinator.negotiation.stages import dive
-from chainpact_coordinator.negotiation.survey import survey
-from chainpact_coordinator.negotiation.talks import Setting, Stance, Talks
-from chainpact_proto.values import StandAlone
-from inprocess import InProcessPartners
-from negotiation.chains import mill_and_bakery
+from chainpact_proto.values import Step
+from negotiation.chains import Table, mill_and_bakery
 
 
 class TruckEveryPeriod:
@@ -21,28 +15,13 @@ class TruckEveryPeriod:
 
     def __init__(self, holding_cost):
         storage = [{"site": "bakery", "item": "flour", "holding_cost": holding_cost}]
-        partners = InProcessPartners(split_tables(mill_and_bakery(periods=2, storage=storage)))
-        book = Book(partners.descriptions, survey(partners, partners.descriptions), 0)
-        partners.ask(dict.fromkeys(book.nodes, StandAlone("alone")))
-        partners.ask({node: book.opening(node) for node in book.nodes})
-        stance = Stance(book.asks, book.usual_quantities, book.usual_prices, book.usual_quantities)
-        setting = Setting(book, Pace(None, None), np.random.default_rng(0))
-        self.partners, self.talks = partners, Talks(setting, book.nodes, stance)
+        table = Table(mill_and_bakery(periods=2, storage=storage))
+        self.hold, self.talks = table.hold, table.talks()
         self.talks.firmness = 100.0
         self.hold(dive(self.talks, 1))
         self.talks.firmness = 1.0
         assert self.deliveries() == pytest.approx([100, 100], abs=1)
-        stance.valuations = np.full(2, 2.5)
-        self.talks = Talks(setting, book.nodes, stance)
-
-    def hold(self, exchange):
-        replies = None
-        try:
-            while True:
-                replies = self.partners.ask(exchange.send(replies))
-                self.talks.pace.round_trips += 1
-        except StopIteration as end:
-            return end.value
+        self.talks = table.talks(valuations=np.full(2, 2.5))
 
     def deliveries(self):
         self.hold(self.talks.converge(40, within=1e-6))
@@ -57,3 +36,12 @@ def test_trucks_merge_only_if_the_buyer_can_hold_the_load_for_less(holding_cost,
     chain = TruckEveryPeriod(holding_cost)
     assert chain.hold(sift(chain.talks, lists=3, share=1.0)) == kept
     assert chain.deliveries() == pytest.approx(deliveries, abs=1)
+
+
+def test_a_coordinator_that_asks_for_no_shortlist_still_gets_one_change():
+    chain = TruckEveryPeriod(0.1)
+    talks, asked = chain.talks, {"step": Step.IMPROVE, "single": True, "effort": 50}
+    talks.firmness, talks.valuations[:] = 0.01, 1.0
+    chain.hold(talks.hear({"mill": talks.request("mill", **asked)}))
+    assert talks.proposals["mill"].changed
+    assert sorted(talks.proposals["mill"].quantities > 0) == [False, True]
