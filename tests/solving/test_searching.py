@@ -1,19 +1,24 @@
 """The heuristics and the second process, against exact answers."""
 
 from math import inf
+from pathlib import Path
 
 import pytest
 
+from chainpact.loading import load
 from chainpact_node.deadline import Deadline
 from chainpact_node.model import build_model
 from chainpact_node.replay import replay
 from chainpact_node.resolve import resolve
 from chainpact_node.solving import solve, whole
 from chainpact_node.solving.alone import dived, good_plan
+from chainpact_node.solving.background import BranchAndBound
 from chainpact_node.solving.highs import polished
 from chainpact_node.solving.neighbourhoods import Neighbourhoods
 from networks import tables
 from random_networks import random_tables
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "bicycles"
 
 
 def lot_sizing():
@@ -57,6 +62,13 @@ def test_the_second_process_proves_the_optimum(monkeypatch):
     found = solve(lot_sizing(), seconds=300)
     assert found.finished
     assert (found.profit, found.bound) == pytest.approx((-160, -160), rel=1e-4)
+
+
+def test_the_second_process_has_a_bound_even_with_no_time_to_search():
+    milp = build_model(resolve(load(EXAMPLE))).milp
+    with BranchAndBound(milp, seconds=0, gap=0, start=None) as exact:
+        exact.ended.wait()
+    assert dived(milp, Deadline.after(None), care=0).profit < exact.best.bound < inf
 
 
 def test_the_second_process_proves_that_there_is_no_plan(monkeypatch):

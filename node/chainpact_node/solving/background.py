@@ -9,12 +9,13 @@ import sys
 import threading
 from collections import deque
 from contextlib import suppress
+from dataclasses import replace
 from math import inf
 from typing import IO, Any, Self
 
 import numpy as np
 
-from chainpact_node.solving.highs import Solution, load_mip, read_solution
+from chainpact_node.solving.highs import Relaxation, Solution, load_mip, read_solution
 from chainpact_node.solving.milp import Milp
 from chainpact_proto.values import Vector
 
@@ -99,10 +100,15 @@ def serve() -> None:
             event.data_in.setSolution(suggested.pop())
 
     threading.Thread(target=listen, daemon=True).start()
+    # On a large model the search may never get past its root, and so prove nothing.
+    if (relaxed := Relaxation(milp).solve()) is not None:
+        bound = relaxed
+        _send(parent, Solution(False, bound=bound))
     highs = load_mip(milp, seconds, gap, start)
     highs.cbMipImprovingSolution += report_plan
     highs.cbMipInterrupt += report_bound
     highs.cbMipUserSolution += take_suggestion
     highs.run()
-    _send(parent, read_solution(highs, milp))
+    found = read_solution(highs, milp)
+    _send(parent, replace(found, bound=min(found.bound, bound)))
     os._exit(0)
