@@ -35,9 +35,11 @@ class Resolve(NamedTuple):
     answers: int
     repair_after: float = 2
     replan_after: float = inf
+    give_up_after: float = inf
 
 
 IN_PASSING, FIRMLY = Resolve(8, repair_after=inf), Resolve(35)
+FOR_A_WHILE = Resolve(45, give_up_after=14)
 # These are slow: one is for when there is no deal yet, and the other for small nodes.
 INSISTING, EXACTLY = Resolve(45, replan_after=14), Resolve(25, replan_after=0)
 
@@ -50,7 +52,8 @@ def close(talks: Talks, resolve: Resolve) -> Exchange[bool]:
     while waiting:
         speakers = closing.apart(waiting)
         answers.update(speakers)
-        if max(answers.values()) > resolve.answers:
+        refusals = max(closing.refusals[node] for node in speakers)
+        if max(answers.values()) > resolve.answers or refusals >= resolve.give_up_after:
             return False
         yield from talks.hear({node: closing.request(node) for node in speakers})
         waiting = [node for node in waiting if node not in speakers]

@@ -2,7 +2,14 @@
 
 from dataclasses import dataclass
 
-from chainpact_coordinator.negotiation.closing import FIRMLY, IN_PASSING, INSISTING, Resolve, close
+from chainpact_coordinator.negotiation.closing import (
+    FIRMLY,
+    FOR_A_WHILE,
+    IN_PASSING,
+    INSISTING,
+    Resolve,
+    close,
+)
 from chainpact_coordinator.negotiation.exchanges import Exchange
 from chainpact_coordinator.negotiation.sifting import sift
 from chainpact_coordinator.negotiation.stages import POLISH_COST, Window, polish, try_out
@@ -14,6 +21,7 @@ from chainpact_coordinator.negotiation.talks import AGREED, Talks
 HOPELESS = 0.02
 # Closing tries everything for such a lead, as it does while there is no deal.
 MUCH_AT_STAKE = 0.01
+MENDS, MENDING_ROUNDS = 2, 6
 # A polish that loses this share of turnover is taken back.
 BLUNDER = 0.01
 # Bold polishes shake a plan out of its ruts. Trials may be bolder, as they take back their errors.
@@ -53,14 +61,32 @@ class Conclusion:
             yield from self.finish(patiently=trials + sifts > 0)
 
     def finish(self, *, patiently: bool = True) -> Exchange[None]:
-        if (yield from self._agree(patiently=patiently)):
-            yield from self.close(INSISTING if self.lead > MUCH_AT_STAKE else FIRMLY)
+        talks = self.talks
+        for mends_left in reversed(range(MENDS + 1)):
+            if not (yield from self._agree(patiently=patiently)):
+                return
+            if self.lead <= MUCH_AT_STAKE:
+                yield from self.close()
+                return
+            if not mends_left or talks.pace.rounds_left < 3 * POLISH_COST:
+                yield from self.close(INSISTING)
+                return
+            bookmark = talks.bookmark()
+            if (yield from self.close(FOR_A_WHILE)):
+                return
+            # The choices leave no room for a deal. Valuations soar where it is lacking, so a
+            # polish finds the missing setup far sooner than the nodes' whole MILPs would.
+            talks.go_back(bookmark)
+            yield from talks.converge(MENDING_ROUNDS)
+            yield from polish(talks, Window(), 1.0)
 
-    def close(self, resolve: Resolve = FIRMLY) -> Exchange[None]:
+    def close(self, resolve: Resolve = FIRMLY) -> Exchange[bool]:
+        """True if the two sides met, whether or not the deal is better."""
         talks = self.talks
         talks.span = talks.firmness = 1.0
-        if (yield from close(talks, resolve)):
+        if closed := (yield from close(talks, resolve)):
             yield from self.standing.consider(talks)
+        return closed
 
     def _polish(self, window: Window, times: int) -> Exchange[bool]:
         """False if the talks turn out to be hopeless."""
