@@ -53,6 +53,7 @@ class Search:
         self.phase = "valuations"
         self.talks = Talks(setting, nodes, relaxed)
         self.settled = self._small = self._trucks = False
+        self._batches = bool(setting.book.batch_sizes[self.talks.markets].any())
         self._fractions = 0
 
     @property
@@ -84,7 +85,9 @@ class Search:
         if not self.warm and self._gap() > CLOSED:
             with suppress(NoAnswerError):
                 yield from self._start_afresh()
-        patience = Patience(pace, self._fractions, self._gain(), warm=self.warm)
+        patience = Patience(
+            pace, self._fractions, self._gain(), warm=self.warm, batches=self._batches
+        )
         while patience.lasts(self._gap()):
             if pace.rounds_left < REFINE_COST:
                 return
@@ -155,7 +158,7 @@ class Search:
         self.phase, talks = "valuations", self._relaxed_talks()
         yield from talks.round(Step.RELAX, loosen=True)
         # Batches that are pinned leave no room for runs to move.
-        self._trucks = talks.undecided > 0 and not talks.book.batch_sizes[talks.markets].any()
+        self._trucks = talks.undecided > 0 and not self._batches
         yield from talks.round(Step.RELAX)
         yield from value(talks, pace.afford(12, 0.04))
         talks.span = FINE_SPAN
