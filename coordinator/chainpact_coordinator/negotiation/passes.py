@@ -27,6 +27,7 @@ class Care(NamedTuple):
 HASTY, BRISK = Care(8, 2), Care(12, 3, polishes=1, trials=1)
 STEADY, CAREFUL = Care(25, 6, polishes=2, trials=2), Care(60, 9, polishes=6, trials=3)
 THOROUGH = Care(24, 5, resequencings=6, sifts=6)
+UTMOST = Care(48, 9, resequencings=10, sifts=8)
 # Lots take better shape under a firmer penalty than suits the valuations. Between rival sellers,
 # though, whole lots must be able to change hands.
 SHAPING_FIRMNESS, LEAST_SHAPING_FIRMNESS = 2.2, 0.5

@@ -14,6 +14,7 @@ from chainpact_coordinator.negotiation.passes import (
     HASTY,
     STEADY,
     THOROUGH,
+    UTMOST,
     make_pass,
 )
 from chainpact_coordinator.negotiation.patience import CLOSED, Patience
@@ -172,5 +173,5 @@ class Search:
             yield from self.bounding.sharpen(talks, steps, seconds, self._best_gain())
         if pace.rounds_left > CAREFUL_COST and self._gap() > CLOSED:
             self.phase = "improving"
-            care = THOROUGH if self._trucks and pace.rounds_left > THOROUGH_COST else CAREFUL
+            care = UTMOST if self._trucks and pace.rounds_left > THOROUGH_COST else CAREFUL
             yield from make_pass(talks, self.standing, Window(), care)
