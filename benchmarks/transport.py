@@ -1,4 +1,4 @@
-"""What a round costs on the wire: gRPC, encoding and validation, on both sides.
+"""What a round trip costs on the wire: gRPC, encoding and validation, on both sides.
 
 python -m benchmarks.transport [NETWORK ...] [--rounds N] [--delay SECONDS]
 """
@@ -40,10 +40,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("networks", nargs="*", type=Path, default=[EXAMPLE])
     parser.add_argument("--rounds", type=int, default=2000)
-    parser.add_argument("--delay", type=float, default=0.0, help="seconds added to every round")
+    parser.add_argument("--delay", type=float, default=0.0, help="seconds added to every trip")
     parser.add_argument("--processes", type=int)
     arguments = parser.parse_args()
-    print("| network | nodes | rounds | kB a round | ms a round | of which on the wire | share |")
+    print("| network | nodes | trips | kB a trip | ms a trip | of which on the wire | share |")
     print("|---|---|---|---|---|---|---|")
     with Launcher(arguments.processes) as launcher:
         for network in arguments.networks:
