@@ -64,6 +64,19 @@ def test_the_second_process_proves_the_optimum(monkeypatch):
     assert (found.profit, found.bound) == pytest.approx((-160, -160), rel=1e-4)
 
 
+def test_what_the_second_process_found_during_the_dive_counts(monkeypatch):
+    class AlreadyEnded(BranchAndBound):
+        def __enter__(self):
+            self.ended.wait()
+            return self
+
+    monkeypatch.setattr(whole, "SMALL", 0)
+    monkeypatch.setattr(whole, "BranchAndBound", AlreadyEnded)
+    found = solve(lot_sizing(), seconds=300)
+    assert found.finished
+    assert (found.profit, found.bound) == pytest.approx((-160, -160), rel=1e-4)
+
+
 def test_the_second_process_has_a_bound_even_with_no_time_to_search():
     milp = build_model(resolve(load(EXAMPLE))).milp
     with BranchAndBound(milp, seconds=0, gap=0, start=None) as exact:

@@ -54,7 +54,7 @@ def _side_by_side(milp: Milp, best: Solution, gap: float, deadline: Deadline) ->
     with BranchAndBound(milp, deadline.left, gap, best.values) as exact:
         best = better(best, dived(milp, deadline.share(0.8), care=1))
         pieces, told = Neighbourhoods(milp), -inf
-        heard = exact.best
+        heard = Solution(finished=False)
         while True:
             ended = exact.ended.is_set()
             if exact.best is not heard:
