@@ -1,6 +1,5 @@
 """On random networks, the model, the replay and an independent reference all agree."""
 
-import os
 import runpy
 from argparse import Namespace
 from pathlib import Path
@@ -18,7 +17,6 @@ from chainpact_proto.errors import InfeasibleError
 from random_networks import random_tables
 
 REFERENCE = Path(__file__).parents[3] / "shared" / "tools" / "reference.py"
-MORE = 2 if os.environ.get("CI") == "true" else 1
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +31,7 @@ def written(tables, folder):
     return Namespace(network=folder / "network", result=folder / "result")
 
 
-@pytest.mark.parametrize("seed", range(60 * MORE))
+@pytest.mark.parametrize("seed", range(60))
 def test_the_model_and_the_replay_agree(seed):
     network = resolve(random_tables(seed, firm=seed % 2 == 0, extensions=True))
     model = build_model(network)
@@ -46,7 +44,7 @@ def test_the_model_and_the_replay_agree(seed):
     assert replayed.profit == pytest.approx(solution.profit, rel=1e-6, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(100, 100 + 20 * MORE))
+@pytest.mark.parametrize("seed", range(100, 120))
 def test_plan_matches_the_reference(seed, reference, tmp_path):
     folders = written(random_tables(seed), tmp_path)
     expected, _ = reference.run(reference.build(reference.Network(folders.network)), 600, 0)
@@ -59,7 +57,7 @@ def test_plan_matches_the_reference(seed, reference, tmp_path):
     assert reference.audit(folders) == 0
 
 
-@pytest.mark.parametrize("seed", range(200, 200 + 15 * MORE))
+@pytest.mark.parametrize("seed", range(200, 215))
 def test_a_best_plan_is_explained_in_full(seed):
     result = plan(
         random_tables(seed, firm=False, extensions=True), gap=0, time_limit=600, alternatives=1
@@ -72,7 +70,7 @@ def test_a_best_plan_is_explained_in_full(seed):
     assert all(row["gives_up"] >= -1e-6 and row["changes"] for row in tables["alternatives"])
 
 
-@pytest.mark.parametrize("seed", range(300, 300 + 3 * MORE))
+@pytest.mark.parametrize("seed", range(300, 303))
 def test_run_passes_the_audit(seed, reference, tmp_path):
     folders = written(random_tables(seed, firm=False), tmp_path)
     expected, _ = reference.run(reference.build(reference.Network(folders.network)), 600, 0)

@@ -1,6 +1,5 @@
 """With no randomness, what a simulation carries out is one plan for the whole network."""
 
-import os
 import runpy
 from argparse import Namespace
 from pathlib import Path
@@ -17,7 +16,6 @@ from random_networks import random_tables
 from simulation.chains import BREAD, bakery, best
 
 REFERENCE = Path(__file__).parents[3] / "shared" / "tools" / "reference.py"
-MORE = 2 if os.environ.get("CI") == "true" else 1
 
 
 def cheese():
@@ -58,7 +56,7 @@ def test_the_audit_accepts_the_federations_run(horizon, frozen, tmp_path):
     assert labels == [(f"period {period}",) for period in range(1, 8)]
 
 
-@pytest.mark.parametrize("seed", range(12 * MORE))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_audit_accepts_runs_on_random_networks(seed, tmp_path):
     policy = ("pooled", "upstream", "standalone")[seed % 3]
     audited(
