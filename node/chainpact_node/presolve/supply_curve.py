@@ -48,7 +48,11 @@ class SupplyCurve:
 
     def uncapacitated(self, site: str, item: str) -> SupplyStep:
         """The one step that says nothing of capacities."""
-        return _Step(self._network, self._sunk, self._bought, {}).supply(site, item)
+        return self._uncapacitated.supply(site, item)
+
+    @cached_property
+    def _uncapacitated(self) -> "_Step":
+        return _Step(self._network, self._sunk, self._bought, {})
 
     @cached_property
     def _steps(self) -> list["_Step"]:
