@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from chainpact_coordinator.ledger.database import Database
 from chainpact_coordinator.orders.book import Deliveries, totals
-from chainpact_proto.messages.book import NO_QUANTITY, corrections, share_of
+from chainpact_proto.messages.book import NO_QUANTITY, corrections
 from chainpact_proto.messages.orders import Book, Invoice, Line, LinkPeriods, Slip
 from chainpact_proto.messages.values import Market
 
@@ -104,19 +104,28 @@ class BookStore:
         )
         return int(elapsed)
 
-    def first_unheard(self, book: Book, node: str) -> int:
-        """The first period that has changed for a partner since its last deal, or else the next."""
-        last = self.latest(
-            "history = ? AND state = 'committed' AND run IN "
-            "(SELECT run FROM nodes WHERE node = ? AND dropped IS NULL)",
-            *(FEDERATION, node),
+    def first_unsettled(self, book: Book) -> int:
+        """The first open period of which any partner, even a leaver, has news to hear or tell.
+
+        That is one that has changed since its last deal, or had deliveries still to come then.
+        """
+        last_deals = self._database.query(
+            "SELECT last, list(node) FROM (SELECT node, max(book) AS last FROM book_revisions "
+            "JOIN nodes USING (run) WHERE history = ? AND state = 'committed' AND dropped IS NULL "
+            "GROUP BY node) GROUP BY last",
+            FEDERATION,
         )
-        then, now = (
-            totals((line.market, line.quantity) for line in share_of(each, node).lines)
-            for each in (last.book if last else book, book)
-        )
-        changed = (m.period for m in {*then, *now} if abs(then[m] - now[m]) > NO_QUANTITY)
-        return min((period for period in changed if period >= book.since), default=book.elapsed + 1)
+        now, first = _quantities(book), book.elapsed + 1
+        for number, nodes in last_deals:
+            last = self.latest("book = ?", number)
+            assert last
+            then, parties = _quantities(last.book), set(nodes)
+            for market in {*then, *now}:
+                if book.since <= market.period < first and parties.intersection(market[:2]):
+                    changed = abs(then[market] - now[market]) > NO_QUANTITY
+                    if changed or market.period > last.book.elapsed:
+                        first = market.period
+        return first
 
     def deliveries(self, run: int | None, elapsed: int) -> Deliveries:
         """What became of a run's plan by the end of a period, for nodes that ended with it."""
@@ -129,3 +138,7 @@ class BookStore:
         rows = query("SELECT * EXCLUDE (run) FROM slips WHERE run = ? ORDER BY rowid", run)
         slips = [Slip(*row[:-1])._replace(on_road=row[-1]) for row in rows]
         return Deliveries({Market(*row[1:]): row[0] for row in sent}, slips)
+
+
+def _quantities(book: Book) -> dict[Market, float]:
+    return totals((line.market, line.quantity) for line in book.lines)

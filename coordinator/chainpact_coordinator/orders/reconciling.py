@@ -85,6 +85,7 @@ def reconciled(
 ) -> Reconciled:
     """The book with all that these nodes report. If `stocked`, their tables hold the past."""
     notes = [note for node, told in positions.items() for note in _put_right(book, node, told)]
+    notes += _too_late(book, positions)
     if stocked:
         book = _as_in_tables(book, descriptions, positions)
     else:
@@ -254,6 +255,17 @@ def _put_right(book: Book, node: str, position: Position) -> Iterator[str]:
         )
     if len(differing) > _MOST_NAMED:
         yield f"So are {len(differing) - _MOST_NAMED} more lines of the book of {node}."
+
+
+def _too_late(book: Book, positions: Mapping[str, Position]) -> Iterator[str]:
+    for node, told in positions.items():
+        for slip in told.slips:
+            if slip.period < book.since and slip.id not in book.heard:
+                yield (
+                    f"{node} reports that only {amount(slip.remaining)} {_link(slip.market[:4])} "
+                    f"came in the federation's period {slip.period}, which is closed. No invoice "
+                    "is corrected: the two must settle it between them."
+                )
 
 
 def _close(one: float, other: float) -> bool:

@@ -21,6 +21,9 @@ from chainpact_proto.messages.values import Description
 if TYPE_CHECKING:
     from chainpact_proto.tls.trust import Trust
 
+# So long do periods stay open for one who has left, and may come back to hear or tell of a slip.
+_PERIODS_TO_RETURN = 52
+
 
 class BookReviser:
     """Nodes that end with their run hold no book, so `deliveries` speak for them."""
@@ -60,9 +63,8 @@ class BookReviser:
             deliveries = self._deliveries or books.deliveries(run, elapsed)
             book = carried_out(book, elapsed, deliveries)
         since = max(book.since, books.last_heard_by_all(self.history, elapsed))
-        if not local:  # One who has left the federation may come back for its corrections.
-            absent = {node for line in book.lines for node in line[:2]} - descriptions.keys()
-            since = min([since, *(books.first_unheard(book, node) for node in absent)])
+        if not local:
+            since = min(since, max(books.first_unsettled(book), elapsed + 1 - _PERIODS_TO_RETURN))
         book = closed_before(replace(book, elapsed=elapsed), since)
         if not local:
             refuse(differences(positions))

@@ -58,6 +58,13 @@ def test_a_book_that_differs_is_named_and_the_ledgers_holds():
     assert "mill had 160 flour from mill to bakery at oven in the federation's period 4" in note
 
 
+def test_a_report_for_a_closed_period_is_named_once():
+    late = reporting(Slip(*LINK, 2, 0, 90.0, id="b"))
+    book, _, (note,) = after(replace(BOOK, since=3, lines=()), bakery=late)
+    assert "only 90 flour from mill to bakery at oven came in the federation's period 2" in note
+    assert not after(book, bakery=late).notes
+
+
 def test_a_ledger_that_is_behind_takes_the_book_from_the_nodes():
     older = replace(BOOK, revision=2, lines=())
     positions = {"mill": Position(book=BOOK), "bakery": Position(book=older)}
