@@ -20,7 +20,7 @@ def register(commands: Commands) -> None:
         action="append",
         required=True,
         metavar="PEM",
-        help="the federation's authority.pem; without TLS, each party's deals/signer.pem",
+        help="the federation's authority.pem; without TLS, each party's own certificate",
     )
     parser.set_defaults(command=_verify)
 

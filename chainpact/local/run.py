@@ -77,6 +77,7 @@ class LocalRun:
         terms.check_owners(owner or SOLE_OWNER for owner in self._network.owners.values())
         with ExitStack() as stack:
             nodes = stack.enter_context(launcher.serve(self._shares, rules=self._rules))
+            from chainpact.local.signed_deals import file_signed_deal
             from chainpact_coordinator.ledger import FILE_NAME, Ledger
             from chainpact_coordinator.session import Session
 
@@ -99,6 +100,7 @@ class LocalRun:
             if self._out is not None:
                 result.write(self._out)
             record.finish(result.status)
+            file_signed_deal(ledger, agreement)
             return result
 
     def _result(

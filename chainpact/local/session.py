@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from time import monotonic
 
 from chainpact.local.launcher import Launcher, LocalNodes
+from chainpact.local.signed_deals import file_signed_deal
 from chainpact_coordinator.ledger import Ledger
 from chainpact_coordinator.negotiation.outcome import Observer, Options
 from chainpact_coordinator.orders.book import Deliveries
@@ -73,6 +74,7 @@ def federate(
             deliveries=deliveries,
         )
         done = Federated.collected(nodes, agreement)
+    file_signed_deal(ledger, agreement)
     if agreement.overran:
         launcher.close()  # The only way to stop a solve, which would slow the next session.
     return done

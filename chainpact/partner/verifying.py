@@ -18,7 +18,7 @@ def verify(
     """The terms in a file from a partner's `deals` folder, if both parties signed exactly those.
 
     Args:
-        file: one deal with one partner.
+        file: one deal with one partner. `run` and `simulate` write such files too.
         authority: the federation's authority.pem or, where it has no TLS, each party's
             deals/signer.pem. Get them from their owners, and not from whoever shows the deal.
 

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -19,6 +20,8 @@ from chainpact_proto.tls.identity import identity_of
 
 PURPOSE = "deal"
 _MOST_BYTES = 2**28
+# Where an object opens. No text can hold this, as its quotes are escaped.
+_ROW = re.compile(r'(?<=[ \[])(?=\{"\w+": )|(?="signatures": \{)')
 
 
 @dataclass(frozen=True)
@@ -33,9 +36,9 @@ class SignedDeal:
 
 
 def document(text: bytes, signatures: Mapping[str, bytes]) -> bytes:
-    """`text` is what was signed. It is set out for reading, and compacted again for checking."""
+    """`text` is what was signed. It is set out a row to a line, and compacted for checking."""
     encoded = {party: base64.b64encode(each).decode() for party, each in sorted(signatures.items())}
-    return json.dumps({"terms": json.loads(text), "signatures": encoded}, indent=1).encode()
+    return _ROW.sub("\n", json.dumps({"terms": json.loads(text), "signatures": encoded})).encode()
 
 
 def verified(file: Path, authorities: Iterable[x509.Certificate]) -> SignedDeal:

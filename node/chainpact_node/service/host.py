@@ -1,7 +1,7 @@
 """Several nodes in one process, for a federation that runs on one machine."""
 
 import hmac
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from time import perf_counter
 from typing import Any
 
@@ -16,7 +16,9 @@ from chainpact_node.service.dispatcher import Dispatcher, failed
 from chainpact_node.service.run_handler import RunHandler, Undertaking
 from chainpact_node.service.state import State
 from chainpact_node.tables import Tables
+from chainpact_proto.messages.deal import Prepare
 from chainpact_proto.messages.failures import Cause
+from chainpact_proto.messages.orders import Signature
 from chainpact_proto.messages.values import Request
 from chainpact_proto.rpc.channels import SECRET_KEY, Server, exchanging
 from chainpact_proto.runtime.addresses import ANY_LOOPBACK_PORT
@@ -53,6 +55,21 @@ class HostedPlanner:
 
     def act(self) -> None:
         """The launcher collects the plans."""
+
+
+class HostedSigner:
+    def __init__(self, node: str) -> None:
+        self._node = node
+
+    def sign(self, terms: Prepare) -> tuple[Signature, ...]:
+        if not (terms.book and (terms.book.lines or terms.book.charges)):
+            return ()
+        from chainpact_node.service.signing import signed_once  # A host starts sooner without.
+
+        return signed_once(self._node, terms)
+
+    def file(self, terms: Prepare, theirs: Sequence[Signature]) -> None:
+        """It has no folder. Its deals are written beside the ledger."""
 
 
 class Host:
@@ -102,7 +119,8 @@ class Host:
         """Add one node, or replace it."""
         planner = self._planners[node] = HostedPlanner(tables, rules)
         deals = self._deals[node] = DealLog(State())
-        self._dispatchers[node] = Dispatcher(node, planner, deals, discreet=False)
+        signer = HostedSigner(node)
+        self._dispatchers[node] = Dispatcher(node, planner, deals, discreet=False, signer=signer)
 
     def network(self, node: str) -> Network:
         return self._planners[node].handler.network

@@ -2,16 +2,14 @@
 
 import logging
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
 
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import ec
 
 from chainpact_node.orders.signed import PURPOSE, document, signer_of
 from chainpact_node.service.folder import NodeFolder
 from chainpact_node.service.logs import event
 from chainpact_proto.errors import InputError
-from chainpact_proto.messages.book import book_text, partners_of, signed_text
+from chainpact_proto.messages.book import book_text, signed_texts
 from chainpact_proto.messages.deal import Prepare
 from chainpact_proto.messages.failures import DistrustError, InvalidMessageError
 from chainpact_proto.messages.orders import Signature, Update
@@ -24,7 +22,17 @@ from chainpact_proto.tls.trust import Trust
 log = logging.getLogger(__name__)
 
 OWN_CERTIFICATE = "signer.pem"
-_OWN_DAYS = 36_500
+
+
+def signed_once(node: str, terms: Prepare) -> tuple[Signature, ...]:
+    """For a node that ends with its run: under a new key, which is never stored."""
+    key = ec.generate_private_key(ec.SECP256R1())
+    certificate = signing.self_certified(key, Identity(node, node))
+    texts = signed_texts(terms.deal, terms.book, node) if terms.book else {}
+    return tuple(
+        Signature(node, partner, terms.deal, signing.sign(key, certificate, PURPOSE, text))
+        for partner, text in texts.items()
+    )
 
 
 class DealSigner:
@@ -74,10 +82,7 @@ class DealSigner:
             raise InvalidMessageError(f"the book's signature does not hold: {error}") from None
 
     def _texts(self, terms: Prepare) -> dict[str, bytes]:
-        book, node = terms.book, self._identity.node
-        if book is None:
-            return {}
-        return {them: signed_text(terms.deal, book, node, them) for them in partners_of(book, node)}
+        return signed_texts(terms.deal, terms.book, self._identity.node) if terms.book else {}
 
     def _is_sound(self, text: bytes, signature: bytes, partner: str) -> bool:
         try:
@@ -96,15 +101,6 @@ class DealSigner:
         file = self._folder.deals / OWN_CERTIFICATE
         certificate = pem.read_certificate(file) if file.exists() else None
         if certificate is None or certificate.public_key() != key.public_key():
-            name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "Chainpact node")])
-            holder = x509.UniformResourceIdentifier(self._identity.uri)
-            since = datetime.now(UTC) - timedelta(days=1)
-            certificate = (
-                x509.CertificateBuilder(name, name, key.public_key(), x509.random_serial_number())
-                .not_valid_before(since)
-                .not_valid_after(since + timedelta(days=_OWN_DAYS))
-                .add_extension(x509.SubjectAlternativeName([holder]), critical=False)
-                .sign(key, hashes.SHA256())
-            )
+            certificate = signing.self_certified(key, self._identity)
             pem.write(file, pem.encoded(certificate))
         return signing.sign(key, certificate, PURPOSE, text)

@@ -21,12 +21,6 @@ def share_of(book: Book, node: str) -> Book:
     return _part(book, lambda row: node in (row.seller, row.buyer))
 
 
-def partners_of(book: Book, node: str) -> list[str]:
-    """Those with whom a node has anything still to deliver or to pay."""
-    own = _ahead(share_of(book, node))
-    return sorted({*(n for row in _rows(own) for n in (row.seller, row.buyer))} - {node})
-
-
 def with_lines(book: Book, lines: Iterable[Line]) -> Book:
     """The book with these lines only. Those of one market and kind merge, at their mean price."""
     merged: dict[tuple[Market, bool], Line] = {}
@@ -122,6 +116,26 @@ def corrections(book: Book, billed: Iterable[Invoice]) -> list[Invoice]:
     undone = (row._replace(quantity=-row.quantity, amount=-row.amount) for row in billed)
     rows = (*invoices(book), *undone)
     return _totals(row for row in rows if book.since <= row.period <= book.elapsed)
+
+
+def pairs_of(book: Book) -> dict[frozenset[str], Book]:
+    """All that is still to be delivered or paid, by the two nodes between which it passes."""
+    rows: dict[frozenset[str], tuple[list[Line], list[Invoice]]] = defaultdict(lambda: ([], []))
+    ahead = _ahead(book)
+    for line in ahead.lines:
+        rows[frozenset((line.seller, line.buyer))][0].append(line)
+    for charge in ahead.charges:
+        rows[frozenset((charge.seller, charge.buyer))][1].append(charge)
+    return {
+        pair: replace(ahead, lines=tuple(lines), charges=tuple(charges))
+        for pair, (lines, charges) in rows.items()
+    }
+
+
+def signed_texts(deal: str, book: Book, node: str) -> dict[str, bytes]:
+    """What a node signs, by partner."""
+    own = {them: part for pair, part in pairs_of(share_of(book, node)).items() for them in pair}
+    return {them: signed_text(deal, own[them], node, them) for them in sorted(own.keys() - {node})}
 
 
 def signed_text(deal: str, book: Book, one: str, other: str) -> bytes:

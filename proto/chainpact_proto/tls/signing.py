@@ -6,7 +6,7 @@ it still verifies after that certificate is renewed or has expired.
 """
 
 import struct
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 from cryptography import x509
@@ -20,12 +20,33 @@ from chainpact_proto.tls.identity import Identity, identity_of
 _VERSION = 1
 _HEAD = struct.Struct(">BIH")  # version, seconds since 1970, length of the certificate
 _ECDSA = ec.ECDSA(hashes.SHA256())
+_OWN_DAYS = 36_500
 
 
 class Signer(NamedTuple):
     identity: Identity
     signed_at: datetime  # by the signer's own clock
     certificate: x509.Certificate
+
+
+def self_certified(key: ec.EllipticCurvePrivateKey, holder: Identity) -> x509.Certificate:
+    """Where there is no authority. It vouches for its holder alone."""
+    name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "Chainpact node")])
+    uri = x509.UniformResourceIdentifier(holder.uri)
+    since = datetime.now(UTC) - timedelta(days=1)
+    return (
+        x509.CertificateBuilder(name, name, key.public_key(), x509.random_serial_number())
+        .not_valid_before(since)
+        .not_valid_after(since + timedelta(days=_OWN_DAYS))
+        .add_extension(x509.SubjectAlternativeName([uri]), critical=False)
+        .sign(key, hashes.SHA256())
+    )
+
+
+def certificate_in(signature: bytes) -> x509.Certificate:
+    """The one that a signature carries, unchecked."""
+    length = _HEAD.unpack_from(signature)[-1]
+    return x509.load_der_x509_certificate(signature[_HEAD.size : _HEAD.size + length])
 
 
 def sign(
@@ -41,7 +62,7 @@ def verify(authority: x509.Certificate, purpose: str, data: bytes, signature: by
     try:
         version, seconds, length = _HEAD.unpack_from(signature)
         end = _HEAD.size + length
-        certificate = x509.load_der_x509_certificate(signature[_HEAD.size : end])
+        certificate = certificate_in(signature)
         key = certificate.public_key()
     except (struct.error, ValueError, UnsupportedAlgorithm, x509.InvalidVersion):
         raise DistrustError("the signature is damaged") from None

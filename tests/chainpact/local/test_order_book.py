@@ -16,6 +16,7 @@ from chainpact.cli import main
 from chainpact.local.result import departures
 from chainpact.local.session import federate
 from chainpact.local.splitting import split_tables
+from chainpact.partner import verify
 from chainpact.results.result import Result
 from chainpact_coordinator.ledger import Ledger
 from chainpact_coordinator.ledger.run import RunRecord
@@ -63,6 +64,9 @@ def test_a_run_leads_with_its_saving_over_todays_practice_and_repeats(tmp_path, 
     moved = {c["period"]: c["after"] - c["before"] for c in result.tables["changes"].records()}
     assert moved == approx({2: 20, 3: -10, 4: -10})
     assert result.baseline.profit == approx(result.summary["baseline"]) == approx(540)
+    deal = out / "deals" / result.summary["deal"]
+    signed = verify(deal / "Maker_Shop.json", [deal / "Maker.pem", deal / "Shop.pem"])
+    assert [(line["period"], line["quantity"]) for line in signed.lines.records()] == [(2, 30)]
     for folder in (out, out / "baseline") if REFERENCE.exists() else ():
         subprocess.run([sys.executable, REFERENCE, "audit", network, folder], check=True)
 

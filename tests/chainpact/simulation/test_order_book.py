@@ -3,6 +3,7 @@
 import pytest
 
 from chainpact.cli import main
+from chainpact.partner import verify
 from chainpact.results.result import Result
 from chainpact.simulation.api import simulate
 from chainpact.simulation.billing import Billing, Consignments
@@ -57,6 +58,9 @@ def test_the_saving_over_todays_practice_can_be_checked_on_paper(tmp_path, capsy
         assert owners["Baker"]["payment"] == -owners["Grocer"]["payment"]
         assert sum(gains(result).values()) == pytest.approx(24)
         assert min(gains(result).values()) >= -0.01
+    files = (tmp_path / "out").glob("deals/*/Baker_Grocer.json")
+    signed = [verify(file, list(file.parent.glob("*.pem"))) for file in files]
+    assert sorted(deal.first_period for deal in signed) == [1, 1, 2, 2]
 
 
 @pytest.mark.slow
