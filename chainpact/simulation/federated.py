@@ -19,7 +19,7 @@ from chainpact_coordinator.ledger import Ledger
 from chainpact_coordinator.negotiation.outcome import Options
 from chainpact_coordinator.settlement.terms import Terms
 from chainpact_node.model import PlanningModel
-from chainpact_node.model.builder import linear
+from chainpact_node.model.pyomo_form import linear
 from chainpact_node.network.activities import activities
 from chainpact_node.network.keys import ContractKey
 from chainpact_node.network.types import ContractTerms, Network

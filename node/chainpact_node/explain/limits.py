@@ -203,9 +203,8 @@ def _deliveries(model: PlanningModel) -> Iterator[Limit]:
 
 def _own_rules(model: PlanningModel) -> Iterator[Limit]:
     milp = model.milp
-    for row, constraint in enumerate(model.compiled.constraints):
-        if constraint.parent_component().name not in model.families:
-            sides: tuple[Bound, ...] = ("row_lower", "row_upper")
-            for side in sides:
-                if np.isfinite(size := getattr(milp, side)[row]):
-                    yield Limit(side, row, size, "own rule", constraint.name)
+    sides: tuple[Bound, ...] = ("row_lower", "row_upper")
+    for row in model.compiled.added_rows:
+        for side in sides:
+            if np.isfinite(size := getattr(milp, side)[row]):
+                yield Limit(side, row, size, "own rule", model.compiled.constraints[row].name)

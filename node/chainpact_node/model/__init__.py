@@ -1,4 +1,4 @@
-"""The planning MILP, in Pyomo. Each module adds a few families of variables and constraints.
+"""The planning MILP. Each module adds a few families of variables and constraints.
 
 Its names are imported when first used, so that a process which only holds `rules` loads no solver.
 """

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from math import inf
 
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core import Objective, maximize
 
 from chainpact_node.model import (
     changeovers,
@@ -17,7 +16,7 @@ from chainpact_node.model import (
     stock,
     transport,
 )
-from chainpact_node.model.builder import ModelBuilder, linear
+from chainpact_node.model.builder import ModelBuilder
 from chainpact_node.model.planning_model import PlanningModel
 from chainpact_node.model.rules import Rules
 from chainpact_node.network.keys import Delivery
@@ -96,10 +95,10 @@ def build_model(
         promises.add_firm_trades(builder)
         promises.add_fixed(builder)
         add_profit(builder)
+    model = PlanningModel(network, customers, builder.stated)
     if rules:
-        rules(builder.pyomo)
-    parts = builder.families, builder.members, builder.switches
-    return PlanningModel(network, customers, builder.pyomo, *parts)
+        rules(model.pyomo)
+    return model
 
 
 def add_profit(builder: ModelBuilder) -> None:
@@ -115,7 +114,7 @@ def add_profit(builder: ModelBuilder) -> None:
     """
     if builder.elastic:
         price = SHORTFALL_PRICE * max((abs(amount) for amount, _ in builder.profit), default=1.0)
-        for family in builder.families.values():
+        for family in builder.stated.variable_families:
             for short in builder[family].values() if family.kind == "shortfall" else ():
                 builder.earn(-price, short)
-    builder.pyomo.profit = Objective(expr=linear(builder.profit), sense=maximize)
+    builder.stated.profit.extend([builder.profit])

@@ -3,43 +3,18 @@
 from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count
 from math import floor, inf
-from operator import attrgetter
-from typing import Any, NamedTuple, TypeAlias
-
-from pyomo.core import ConcreteModel, Constraint, NonNegativeIntegers, NonNegativeReals, Var
-from pyomo.core.expr import (
-    EqualityExpression,
-    InequalityExpression,
-    LinearExpression,
-    MonomialTermExpression,
-)
+from typing import Any, NamedTuple
 
 from chainpact_node.model.families import Family, Key
+from chainpact_node.model.formulation import Condition, Formulation, Switch, Terms, Variable
+from chainpact_node.model.pyomo_form import linear as linear
 from chainpact_node.network.keys import ItemPeriod, LinePeriod, Slot
 from chainpact_node.network.tolerances import NEGLIGIBLE
 from chainpact_node.network.types import Network
 from chainpact_node.presolve.big_m import BigM
 from chainpact_node.presolve.reachability import Reach
-
-Variable: TypeAlias = Any
-Terms: TypeAlias = list[tuple[float, Variable]]
-
-
-class Condition(NamedTuple):
-    """low <= the sum of the terms <= high, with one side infinite or both the same."""
-
-    terms: Terms
-    low: float = -inf
-    high: float = inf
-
-
-class Switch(NamedTuple):
-    """A constraint quantity <= most * variable, where `useful` would nearly always do for most."""
-
-    constraint: Any
-    variable: Variable
-    useful: float
 
 
 class LotVariable(NamedTuple):
@@ -49,12 +24,6 @@ class LotVariable(NamedTuple):
     useful: float
     most: float
     least: float = 0.0
-
-
-def linear(terms: Terms) -> Any:
-    return LinearExpression(
-        [term[1] if term[0] == 1 else MonomialTermExpression(term) for term in terms]
-    )
 
 
 def total(variables: Iterable[Variable], factor: float = 1.0) -> Terms:
@@ -72,42 +41,40 @@ class ModelBuilder:
     big_m: BigM
     elastic: bool
     liftable: bool
-    pyomo: Any = field(default_factory=lambda: ConcreteModel("chainpact"))
-    families: dict[str, Family] = field(default_factory=dict)
-    # Pyomo's variables and constraints, by family and key.
-    members: dict[str, dict[Key, Any]] = field(default_factory=dict)
+    stated: Formulation = field(default_factory=Formulation)
     # What enters (+) and leaves (-) each slot.
     flows: dict[Slot, Terms] = field(default_factory=_term_lists)
     # What sales and runs take from a site's stock in a period, of whatever age.
     draws: dict[ItemPeriod, Terms] = field(default_factory=_term_lists)
     hours: dict[LinePeriod, Terms] = field(default_factory=_term_lists)
     profit: Terms = field(default_factory=list)
-    switches: list[Switch] = field(default_factory=list)
 
     def __getitem__(self, family: Family) -> dict[Key, Any]:
-        return self.members.get(family.name, {})
+        return self.stated.members.get(family.name, {})
 
     def variables(
         self, family: Family, most: Mapping[Key, float], whole: Container[Key] = ()
     ) -> dict[Key, Variable]:
         """Add variables between 0 and their most. `whole` holds the quantities in whole units."""
-        counts = family.kind not in ("quantity", "shortfall")
-        domain = NonNegativeIntegers if counts else NonNegativeReals
-        added = self._add(family, most, Var(self._index(family, most), domain=domain))
-        for (key, variable), limit in zip(added.items(), most.values(), strict=True):
-            is_whole = counts or (whole and key in whole)
-            if is_whole and not counts:
-                variable.domain = NonNegativeIntegers
-            if limit < inf:
-                variable.setub(floor(limit + NEGLIGIBLE) if is_whole else limit)
+        stated, counts = self.stated, family.kind not in ("quantity", "shortfall")
+        integer = [counts or key in whole for key in most] if whole else [counts] * len(most)
+        added = self._add(family, most, len(stated.most))
+        stated.integer += integer
+        stated.most.extend(
+            floor(limit + NEGLIGIBLE) if is_whole and limit < inf else limit
+            for limit, is_whole in zip(most.values(), integer, strict=True)
+        )
         return added
 
-    def constraints(self, family: Family, conditions: Mapping[Key, Condition]) -> dict[Key, Any]:
+    def constraints(self, family: Family, conditions: Mapping[Key, Condition]) -> dict[Key, int]:
         """Add constraints. One with no terms must hold trivially, and is left out."""
-        written = {key: _written(row) for key, row in conditions.items() if row.terms}
-        index = self._index(family, written)
-        rule = dict(zip(index, written.values(), strict=True))
-        return self._add(family, written, Constraint(index, rule=rule))
+        stated, rows = self.stated, [row for row in conditions.values() if row.terms]
+        keys = (key for key, row in conditions.items() if row.terms)
+        added = self._add(family, keys, len(stated.bodies))
+        stated.bodies.extend([row.terms for row in rows])
+        stated.lows.extend([row.low for row in rows])
+        stated.highs.extend([row.high for row in rows])
+        return added
 
     def requirements(self, family: Family, conditions: Mapping[Key, Condition]) -> None:
         """Add constraints that may be out of reach: the low side, or else the high one.
@@ -129,10 +96,10 @@ class ModelBuilder:
             self.profit.append((amount, variable))
 
     def multiples(
-        self, count: Family, link: Family, lots: Mapping[Key, tuple[Sequence[Variable], float]]
+        self, counted: Family, link: Family, lots: Mapping[Key, tuple[Sequence[Variable], float]]
     ) -> None:
         """sum(parts) = size * count"""
-        counts = self.variables(count, dict.fromkeys(lots, inf))
+        counts = self.variables(counted, dict.fromkeys(lots, inf))
         self.constraints(
             link,
             {
@@ -150,7 +117,7 @@ class ModelBuilder:
                 for key, (lot, switch) in lots.items()
             },
         )
-        self.switches += (Switch(rows[k], switch, lot.useful) for k, (lot, switch) in lots.items())
+        self.stated.switches += (Switch(rows[k], on, lot.useful) for k, (lot, on) in lots.items())
 
     def all_or_nothing(
         self, switch: Family, most: Family, least: Family, lots: Mapping[Key, LotVariable]
@@ -168,18 +135,9 @@ class ModelBuilder:
         )
         return on
 
-    def _index(self, family: Family, keys: Iterable[Key]) -> list[Any]:
-        return list(map(attrgetter(*family.index_fields(self.network)), keys))
-
-    def _add(self, family: Family, keys: Iterable[Key], component: Any) -> dict[Key, Any]:
-        self.pyomo.add_component(family.name, component)
-        self.families[family.name] = family
-        added = self.members[family.name] = dict(zip(keys, component.values(), strict=True))
+    def _add(self, family: Family, keys: Iterable[Key], first: int) -> dict[Key, int]:
+        stated = self.stated
+        stated.families[family.name] = family
+        stated.index_fields[family.name] = family.index_fields(self.network)
+        added = stated.members[family.name] = dict(zip(keys, count(first)))
         return added
-
-
-def _written(row: Condition) -> Any:
-    body = linear(row.terms)
-    if row.low == row.high:
-        return EqualityExpression((body, row.low))
-    return InequalityExpression((body, row.high) if row.low == -inf else (row.low, body), False)

@@ -14,8 +14,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from chainpact_node.model.builder import Condition, ModelBuilder, Terms, Variable, total
+from chainpact_node.model.builder import ModelBuilder, total
 from chainpact_node.model.families import Family
+from chainpact_node.model.formulation import Condition, Terms, Variable
 from chainpact_node.model.lots import SETUP
 from chainpact_node.network.keys import LinePeriod, Run
 from chainpact_node.presolve.groups import Effort, Groups, groups

@@ -2,8 +2,9 @@
 
 from math import inf
 
-from chainpact_node.model.builder import Condition, LotVariable, ModelBuilder, Variable
+from chainpact_node.model.builder import LotVariable, ModelBuilder
 from chainpact_node.model.families import Family
+from chainpact_node.model.formulation import Condition, Variable
 from chainpact_node.model.transport import Loads, lane_of, lots_of
 from chainpact_node.network.keys import Load, Trip
 

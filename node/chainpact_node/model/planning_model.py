@@ -1,41 +1,60 @@
 """A built model: its variables and constraints by family and key, and the plan in a solution."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pyomo.common.gc_manager import PauseGC
 
-from chainpact_node.model.builder import Switch
 from chainpact_node.model.compiling import Compiled, compile_model
-from chainpact_node.model.families import Cell, Family, Key
+from chainpact_node.model.families import Cell, Key
+from chainpact_node.model.formulation import Formulation
 from chainpact_node.model.sequences import read_sequences
+from chainpact_node.model.standard_form import standard_form
 from chainpact_node.network.plan import Plan
 from chainpact_node.network.types import Network
 from chainpact_node.presolve.customers import Pools
 from chainpact_node.solver.milp import Milp
-from chainpact_proto.messages.values import Vector
+from chainpact_proto.messages.values import Indices, Vector
+
+if TYPE_CHECKING:
+    from chainpact_node.model.pyomo_form import PyomoForm
 
 
-@dataclass
+class _OnDemand:
+    """Pyomo's objects take most of a model's time and memory, and most solves need none."""
+
+    def __init__(self, stated: Formulation) -> None:
+        self._stated = stated
+        self.written: PyomoForm | None = None
+
+    def __call__(self) -> "PyomoForm":
+        from chainpact_node.model.pyomo_form import PyomoForm
+
+        self.written = self.written or PyomoForm(self._stated)
+        return self.written
+
+
 class PlanningModel:
     """Add your own constraints to `pyomo` before the first solve, which compiles it.
 
     Keys are a family's named tuples. A family that the network does not use has no members.
     """
 
-    network: Network
-    pools: Pools
-    pyomo: Any
-    families: dict[str, Family]
-    _members: dict[str, dict[Key, Any]]
-    _switches: list[Switch]
+    def __init__(self, network: Network, pools: Pools, stated: Formulation) -> None:
+        self.network, self.pools, self.families = network, pools, stated.families
+        self._stated, self._pyomo = stated, _OnDemand(stated)
+
+    @property
+    def pyomo(self) -> Any:
+        return self._pyomo().model
 
     @cached_property
     def compiled(self) -> Compiled:
         with PauseGC():
-            return compile_model(self.pyomo, self.families, self._members, self._switches)
+            written = self._pyomo.written
+            form = written.standard_form() if written else standard_form(self._stated)
+            return compile_model(self._stated, form, self._pyomo)
 
     @property
     def milp(self) -> Milp:
@@ -44,20 +63,30 @@ class PlanningModel:
     @cached_property
     def signature(self) -> str:
         """The same for two models exactly if their columns mean the same, in the same order."""
-        names = (f"{v.parent_component().name}{v.index()!r}" for v in self.compiled.variables)
-        return sha256("\n".join(names).encode()).hexdigest()[:20]
+        stated, columns = self._stated, self.compiled.form.variables.tolist()
+        names = [
+            f"{f.name}{key!r}" for f in stated.variable_families for key in stated.index(f.name)
+        ]
+        added = self._pyomo.written.variables[len(names) :] if self._pyomo.written else []
+        names += (f"{variable.parent_component().name}{variable.index()!r}" for variable in added)
+        return sha256("\n".join(map(names.__getitem__, columns)).encode()).hexdigest()[:20]
 
     def variables(self, family: str) -> dict[Key, Any]:
-        return self._members.get(family, {})
+        """Pyomo's."""
+        written = self._pyomo().variables
+        return {key: written[at] for key, at in self._members(family, variables=True).items()}
 
-    constraints = variables
+    def constraints(self, family: str) -> dict[Key, Any]:
+        """Pyomo's."""
+        written = self._pyomo().constraints
+        return {key: written[at] for key, at in self._members(family, variables=False).items()}
 
     def columns(self, family: str) -> dict[Key, int]:
         """A variable that nothing uses has no column."""
-        return self._positions(family, self.compiled.column_of)
+        return _positions(self._members(family, variables=True), self.compiled.columns)
 
     def rows(self, family: str) -> dict[Key, int]:
-        return self._positions(family, self.compiled.row_of)
+        return _positions(self._members(family, variables=False), self.compiled.rows)
 
     def cell(self, family: str, key: Key) -> Cell:
         """The planner's figure behind it. A pool has its total, and one member's row."""
@@ -92,6 +121,11 @@ class PlanningModel:
         )
         return self.pools.split(pooled)
 
-    def _positions(self, family: str, position_of: dict[int, int]) -> dict[Key, int]:
-        members = self._members.get(family, {}).items()
-        return {key: position_of[id(m)] for key, m in members if id(m) in position_of}
+    def _members(self, family: str, *, variables: bool) -> dict[Key, int]:
+        known = family in self.families and self.families[family].is_variable == variables
+        return self._stated.members[family] if known else {}
+
+
+def _positions(members: dict[Key, int], positions: Indices) -> dict[Key, int]:
+    found = zip(members, positions[list(members.values())].tolist(), strict=True)
+    return {key: position for key, position in found if position >= 0}

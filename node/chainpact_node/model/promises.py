@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from math import inf
 from typing import NamedTuple
 
-from chainpact_node.model.builder import Condition, ModelBuilder, Variable, total
+from chainpact_node.model.builder import ModelBuilder, total
 from chainpact_node.model.families import Family, Key
+from chainpact_node.model.formulation import Condition, Variable
 from chainpact_node.network.activities import whole_batch
 from chainpact_node.network.keys import Delivery, Slot
 from chainpact_node.presolve.reachability import slot
@@ -86,7 +87,7 @@ def add_firm_trades(builder: ModelBuilder) -> None:
             place = slot(network, promise.site, promise.item, promise.period, promise.age)
             due[Due(promise.seller, *place)] += promise.quantity
     floors = {key: Condition([], low=quantity) for key, quantity in due.items()}
-    for key, sent in builder.members["ship"].items() if due else ():
+    for key, sent in builder.stated.members["ship"].items() if due else ():
         transit = network.lanes[key.option.lane][key.period].lead_time
         place = slot(network, key.destination, key.item, key.period + transit, key.age + transit)
         if floor := floors.get(Due(network.owners[key.origin], *place)):
@@ -101,7 +102,7 @@ def add_fixed(builder: ModelBuilder) -> None:
     """
     decisions: dict[tuple[str, str, str], list[tuple[Key, Variable]]] = defaultdict(list)
     for decision in {rule.decision for rule in builder.network.fixed}:
-        for key, variable in builder.members[decision].items():
+        for key, variable in builder.stated.members[decision].items():
             for item in {"", getattr(key, "item", "")}:
                 decisions[decision, key[0], item].append((key, variable))
     floors, caps = {}, {}

@@ -4,8 +4,9 @@ from collections import defaultdict
 from math import floor, inf
 from typing import NamedTuple
 
-from chainpact_node.model.builder import Condition, ModelBuilder, Terms
+from chainpact_node.model.builder import ModelBuilder
 from chainpact_node.model.families import Family
+from chainpact_node.model.formulation import Condition, Terms
 from chainpact_node.model.lots import PRODUCE, SETUP
 from chainpact_node.model.transport import TRUCKS
 from chainpact_node.network.activities import activities, busy_periods

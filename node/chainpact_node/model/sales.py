@@ -3,8 +3,9 @@
 from collections import defaultdict
 from math import inf
 
-from chainpact_node.model.builder import Condition, ModelBuilder, Terms
+from chainpact_node.model.builder import ModelBuilder
 from chainpact_node.model.families import Family
+from chainpact_node.model.formulation import Condition, Terms
 from chainpact_node.network.keys import ItemPeriod, Sale, Unmet
 from chainpact_node.network.types import Demand, Network
 from chainpact_node.presolve.customers import Pools

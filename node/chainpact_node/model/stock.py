@@ -4,8 +4,9 @@ from collections import defaultdict
 from math import inf
 from typing import NamedTuple
 
-from chainpact_node.model.builder import Condition, ModelBuilder, Terms, total
+from chainpact_node.model.builder import ModelBuilder, total
 from chainpact_node.model.families import Family
+from chainpact_node.model.formulation import Condition, Terms
 from chainpact_node.network.keys import ItemPeriod, Slot
 from chainpact_node.presolve.reachability import given_stock, slot
 

@@ -4,8 +4,9 @@ from collections import defaultdict
 from math import inf
 from typing import TypeAlias
 
-from chainpact_node.model.builder import Condition, LotVariable, ModelBuilder, Terms, Variable
+from chainpact_node.model.builder import LotVariable, ModelBuilder
 from chainpact_node.model.families import Family
+from chainpact_node.model.formulation import Condition, Terms, Variable
 from chainpact_node.network.activities import activities, cargo
 from chainpact_node.network.keys import Load, Shipment, Slot, Trip
 from chainpact_node.network.types import Fixed, Lane, Network
