@@ -14,11 +14,12 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from chainpact_node.network.activities import Activity, ActivityTerms, activities, largest
+from chainpact_node.network.activities import Activity, activities
 from chainpact_node.network.keys import Delivery, SiteItem
 from chainpact_node.network.tolerances import TRACE
-from chainpact_node.network.types import ByPeriod, Lane, Network
+from chainpact_node.network.types import ByPeriod, Network
 from chainpact_node.presolve import wants
+from chainpact_node.presolve.figures import excesses, keeping_costs, sizes
 from chainpact_node.presolve.ordering import components_first
 from chainpact_node.presolve.reachability import given_stock
 from chainpact_node.presolve.supply_curve import SupplyCurve, SupplyStep
@@ -95,7 +96,7 @@ class BigM:
         self._surplus: dict[str, float] = defaultdict(float)
         self._pushed: dict[str, float] = defaultdict(float)
         self._workoff: dict[object, float] = {}
-        self._sizes: dict[object, ByPeriod[float]] = {}
+        self._excesses = excesses(network)
         self._decay: dict[str, float] = defaultdict(float)
         self._routes: dict[str, nx.DiGraph[str]] = defaultdict(nx.DiGraph)
         for (_, item), quantity in outside.surplus.items():
@@ -132,7 +133,7 @@ class BigM:
         if activity.decision == "ship":
             spare = self.surplus(activity.item) + terms.step
             return useful + spare, most + spare
-        possible = self._largest(activity)[period]
+        possible = inf if self._liftable else sizes(self.network)[activity.key][period]
         return (
             min(possible, max(terms.least, useful) + terms.step),
             min(possible, max(terms.least, most) + terms.step),
@@ -158,12 +159,9 @@ class BigM:
         return self._total(own, item)
 
     def _largest(self, activity: Activity) -> ByPeriod[float]:
-        if activity.key not in self._sizes:
-            self._sizes[activity.key] = {
-                period: inf if self._liftable else largest(self.network, activity, period)
-                for period in activity.terms
-            }
-        return self._sizes[activity.key]
+        if self._liftable:
+            return dict.fromkeys(activity.terms, inf)
+        return sizes(self.network)[activity.key]
 
     def _wanted(self, site: str, item: str) -> Vector:
         known = self._wants[item]
@@ -201,7 +199,7 @@ class BigM:
         for way in activities(network).values():
             if way.decision == "produce":
                 continue
-            excess = [self._excess(way, terms) for terms in way.terms.values()]
+            excess = self._excesses[way.key].values()
             self._surplus[way.item] += sum(excess)
             if way.decision == "ship":
                 self._routes[way.item].add_edge(way.site, way.destination)
@@ -209,18 +207,11 @@ class BigM:
                     in_time = np.arange(network.horizon + 1) < network.horizon
                     self._want(way.site, way.item, np.outer([max(excess), sum(excess)], in_time))
 
-    def _excess(self, activity: Activity, terms: ActivityTerms) -> float:
-        """How much more than is wanted its lot rules can force."""
-        excess = terms.least + terms.step
-        if isinstance(terms.row, Lane) and (weight := self.network.items[activity.item].weight):
-            excess += terms.row.min_weight / weight
-        return excess
-
     def _supply_curve(self, outside: Outside) -> SupplyCurve:
         network = self.network
         sunk = defaultdict(float, {item: self.surplus(item) for item in network.items})
         for run in components_first(network):
-            sunk[run.item] += sum(self._excess(run, terms) for terms in run.terms.values())
+            sunk[run.item] += sum(self._excesses[run.key].values())
         for key, periods in network.demand.items():
             sunk[key.item] += sum(row.min_quantity for row in periods.values())
         bought = {(k.site, k.item): SupplyStep() for k in network.links if k.direction == "buy"}
@@ -251,14 +242,14 @@ class BigM:
     def _pass_surplus_on(self, run: Activity) -> None:
         spare = (self.surplus(item) / run.inputs[item] for item in self._worth_using_up(run))
         workoff = self._workoff[run.key] = max(spare, default=0.0)
-        rounding = sum(self._excess(run, terms) for terms in run.terms.values())
+        rounding = sum(self._excesses[run.key].values())
         possible = sum(self._largest(run).values())
         self._surplus[run.item] += min(workoff + rounding, possible)
 
     def _worth_using_up(self, run: Activity) -> list[str]:
         """The components that can be impossible to keep, or dearer to keep than to use up."""
-        network, site = self.network, run.site
-        keeping = sum(used * self._cost_of_keeping(site, item) for item, used in run.inputs.items())
+        network, site, costs = self.network, run.site, keeping_costs(self.network)
+        keeping = sum(used * costs[site, item] for item, used in run.inputs.items())
         if any(terms.unit_cost < keeping for terms in run.distinct_terms) or any(
             rule.decision == "stock" and rule.site == site for rule in network.fixed
         ):
@@ -270,11 +261,6 @@ class BigM:
             if used >= TRACE or self.surplus(item) * network.items[item].volume > REAL_ROOM * room
         ]
 
-    def _cost_of_keeping(self, site: str, item: str) -> float:
-        network = self.network
-        holding = sum(network.holding_cost(site, item, period) for period in network.periods)
-        return holding + (network.items[item].disposal_cost or 0.0)
-
     def _pass_wants_on(self, run: Activity) -> float:
         """Returns the most that all its runs come to."""
         horizon = self.network.horizon
@@ -283,13 +269,13 @@ class BigM:
         wanted = np.sum([self._wanted(run.site, i) / each for i, each in outputs.items()], axis=0)
         useful, most = wanted.tolist()
         made, workoff = np.zeros((2, horizon + 1)), self._workoff[run.key]
-        sizes = self._largest(run)
+        largest, excesses_in = self._largest(run), self._excesses[run.key]
         arrival, possible, one_excess, all_excess = horizon + 1, 0.0, 0.0, 0.0
         for period in range(horizon, 0, -1):
             if terms := run.terms.get(period):
                 arrival = min(arrival, period + terms.lead_time)
-                possible += sizes[period]
-                excess = self._excess(run, terms)
+                possible += largest[period]
+                excess = excesses_in[period]
                 one_excess, all_excess = max(one_excess, excess), all_excess + excess
             made[0, period - 1] = min(possible, useful[arrival - 1] + one_excess)
             made[1, period - 1] = min(possible, most[arrival - 1] + all_excess + workoff)

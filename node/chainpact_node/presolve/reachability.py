@@ -1,10 +1,10 @@
 """What can be where, and when: the decisions that can happen at all."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from chainpact_node.network.activities import Activity, activities, busy_periods, largest
+from chainpact_node.network.activities import Activity, activities, busy_periods
 from chainpact_node.network.keys import (
     CargoKey,
     Order,
@@ -15,7 +15,15 @@ from chainpact_node.network.keys import (
     SiteItem,
     Slot,
 )
-from chainpact_node.network.types import FirmTrade, Fixed, Network, Stock, once_per_network
+from chainpact_node.network.types import (
+    ByPeriod,
+    FirmTrade,
+    Fixed,
+    Network,
+    Stock,
+    once_per_network,
+)
+from chainpact_node.presolve.figures import sizes
 from chainpact_node.presolve.fixed_runs import FixedRuns
 
 
@@ -79,23 +87,27 @@ def reach(
 
     With `obey_shutdowns`, nothing passes a limit of zero: a shut line, an empty crew, a veto.
     """
-    return _ForwardSearch(network, obey_shutdowns).follow(imports)
+    found = ForwardSearch(network, obey_shutdowns).follow(imports)
+    for decisions in (found.runs, found.purchases, found.shipments):
+        decisions.sort()
+    return found
 
 
-class _ForwardSearch:
+class ForwardSearch:
     """A search of the time-expanded network, in which a run waits for its last component."""
 
-    def __init__(self, network: Network, obey_shutdowns: bool) -> None:
+    def __init__(self, network: Network, obey_shutdowns: bool = True) -> None:
         self.network, self.horizon = network, network.horizon
         self.obey_shutdowns = obey_shutdowns
         self.found = Reach()
         self.waiting: list[Slot] = []
+        self.unstarted = deque(activities(network).items())
         self.late = late_arrivals(network)
         self.fixed_runs = FixedRuns(network)
         self.present: set[tuple[str, str, int]] = set()
-        self.missing: dict[Run, int] = {}
         self.exits: dict[SiteItem, list[tuple[CargoKey, Activity]]] = defaultdict(list)
-        self.users: dict[SiteItem, list[tuple[RunKey, Activity]]] = defaultdict(list)
+        # With each way to make something, how many components it still lacks in each period.
+        self.users: dict[SiteItem, list[tuple[RunKey, Activity, ByPeriod[int]]]] = defaultdict(list)
         self.vetoes: dict[tuple[str, str, str, int], list[Fixed]] = defaultdict(list)
         for rule in network.fixed if obey_shutdowns else ():
             last = min(rule.until, self.horizon) if rule.max == 0 else 0
@@ -103,10 +115,12 @@ class _ForwardSearch:
                 self.vetoes[rule.decision, rule.site, rule.item, period].append(rule)
 
     def follow(self, imports: Iterable[tuple[str, str, int, int]]) -> Reach:
+        """Called again, it adds what these imports make possible."""
         network = self.network
         for place in (*given_stock(network), *imports):
             self._arrive(*place)
-        for key, activity in activities(network).items():
+        while self.unstarted:
+            key, activity = self.unstarted.popleft()
             if isinstance(key, CargoKey):
                 self.exits[activity.site, activity.item].append((key, activity))
             elif isinstance(key, PurchaseKey):
@@ -122,8 +136,6 @@ class _ForwardSearch:
                 self._arrive(site, item, period + 1, older)
             self._ship(site, item, period, age)
             self._supply_runs(site, item, period)
-        for decisions in (self.found.runs, self.found.purchases, self.found.shipments):
-            decisions.sort()
         return self.found
 
     def _arrive(self, site: str, item: str, period: int, age: int = 0) -> None:
@@ -159,12 +171,13 @@ class _ForwardSearch:
                 self._deliver(activity, period)
 
     def _prepare_runs(self, key: RunKey, activity: Activity) -> None:
+        missing: ByPeriod[int] = {}
         for component in activity.inputs:
-            self.users[key.site, component].append((key, activity))
+            self.users[key.site, component].append((key, activity, missing))
         for period in activity.terms:
             run = key.at(period)
             if self._may_start(activity, run) and not self._is_shut(activity, run):
-                self.missing[run] = len(activity.inputs)
+                missing[period] = len(activity.inputs)
                 if not activity.inputs:
                     self.found.runs.append(run)
                     self._deliver(activity, period)
@@ -173,7 +186,7 @@ class _ForwardSearch:
         network, site, terms = self.network, activity.site, activity.terms[run.period]
         crew = network.sites[site][run.period].crew
         return self.obey_shutdowns and (
-            largest(network, activity, run.period) <= 0
+            sizes(network)[activity.key][run.period] <= 0
             or self.fixed_runs.crowd_out(run)
             or any(
                 (terms.line and network.line(site, terms.line, busy).runs < 1)
@@ -186,11 +199,11 @@ class _ForwardSearch:
         if (site, component, period) in self.present:
             return
         self.present.add((site, component, period))
-        for key, activity in self.users.get((site, component), ()):
-            if (run := key.at(period)) in self.missing:
-                self.missing[run] -= 1
-                if not self.missing[run]:
-                    self.found.runs.append(run)
+        for key, activity, missing in self.users.get((site, component), ()):
+            if period in missing:
+                missing[period] -= 1
+                if not missing[period]:
+                    self.found.runs.append(key.at(period))
                     self._deliver(activity, period)
 
     def _ship(self, site: str, item: str, period: int, age: int) -> None:

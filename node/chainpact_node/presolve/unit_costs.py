@@ -6,10 +6,11 @@ from graphlib import TopologicalSorter
 from math import inf
 from statistics import median
 
-from chainpact_node.network.activities import Activity, activities, largest
+from chainpact_node.network.activities import Activity, activities
 from chainpact_node.network.keys import SiteItem
 from chainpact_node.network.types import Network
 from chainpact_node.presolve.big_m import BigM
+from chainpact_node.presolve.figures import sizes
 from chainpact_node.presolve.reachability import given_stock
 
 # For spreading a fixed cost over units: a lot covers about this many periods.
@@ -91,8 +92,8 @@ def _usual_terms(
     """Its own cost per unit in the median period, with fixed costs spread, and its outputs."""
     wanted = big_m.useful(activity.destination, activity.item, 1)
     wanted *= min(1.0, PERIODS_PER_LOT / network.horizon)
-    costs = []
+    costs, largest = [], sizes(network)[activity.key]
     for period, terms in activity.terms.items():
-        lot = min(max(wanted, terms.least), largest(network, activity, period), terms.truckload)
+        lot = terms.fixed_cost and min(max(wanted, terms.least), largest[period], terms.truckload)
         costs.append(terms.unit_cost + (terms.fixed_cost / lot if lot > 0 else 0.0))
     return median(costs), next(iter(activity.terms.values())).outputs

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chainpact_node.network.keys import DemandKey
-from chainpact_node.network.types import ByPeriod, Demand, Network
+from chainpact_node.network.types import ByPeriod, Demand, Network, once_per_network
 from chainpact_proto.messages.values import Vector
 
 
@@ -21,7 +21,9 @@ class Want(NamedTuple):
     worth: float = inf
 
 
-def sales(network: Network) -> Iterator[Want]:
+@once_per_network
+def sales(network: Network) -> list[Want]:
+    found = []
     waiting: dict[DemandKey, float] = defaultdict(float)
     for old in network.waiting:
         waiting[old.option] += old.quantity
@@ -30,7 +32,9 @@ def sales(network: Network) -> Iterator[Want]:
         spared = [row.shortage_cost for row in rows]
         waits = any(row.backlog or row.backlog_curve for row in rows)
         worth = max(row.price for row in rows) + (sum(spared) if waits else max(spared))
-        yield Want(key.site, key.item, _sellable(periods, waiting[key], network.horizon), worth)
+        sellable = _sellable(periods, waiting[key], network.horizon)
+        found.append(Want(key.site, key.item, sellable, worth))
+    return found
 
 
 def end_values(network: Network) -> Iterator[Want]:
@@ -39,9 +43,13 @@ def end_values(network: Network) -> Iterator[Want]:
             yield Want(site, item, np.full(network.horizon + 1, tier.max_quantity), tier.value)
 
 
-def minimums(network: Network) -> Iterator[Want]:
+@once_per_network
+def minimums(network: Network) -> list[Want]:
     """What must be kept or sent for its own sake. It is still there afterwards, as a surplus."""
+    return list(_minimums(network))
 
+
+def _minimums(network: Network) -> Iterator[Want]:
     def until(period: int, quantity: float) -> Vector:
         return np.where(np.arange(network.horizon + 1) < period, quantity, 0.0)
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from math import inf
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from chainpact_node.network.keys import SiteItem
 from chainpact_node.network.types import Link, Network
 from chainpact_node.presolve.big_m import BigM, Outside
 from chainpact_node.presolve.customers import pools
-from chainpact_node.presolve.reachability import reach
+from chainpact_node.presolve.reachability import ForwardSearch
 from chainpact_node.presolve.supply_curve import SupplyStep
 from chainpact_node.presolve.unit_costs import unit_costs, unit_worths
 from chainpact_proto.messages.values import Outlook, Vector
@@ -18,23 +19,48 @@ from chainpact_proto.messages.values import Outlook, Vector
 # Figures are rounded to ten steps per power of ten: 1, 1.26, 1.58, 2, ...
 STEPS_PER_DECADE = 10
 
+Import: TypeAlias = tuple[str, str, int, int]  # a site, item, period and age
+
+
+class Arrivals:
+    """The periods and ages at which goods can reach partners' sites.
+
+    Each round of a survey only adds to what can be bought, so the search carries on from the last.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._network = pools(network).network
+        self._imports: set[Import] = set()
+        self._search: ForwardSearch | None = None
+
+    def given(self, imports: set[Import]) -> dict[SiteItem, list[tuple[int, int]]]:
+        if self._search is None or not imports >= self._imports:
+            self._search, self._imports = ForwardSearch(self._network), set()
+        slots = self._search.follow(imports - self._imports).slots
+        self._imports = imports
+        arrivals: dict[SiteItem, list[tuple[int, int]]] = defaultdict(list)
+        for site, item, period, age in sorted(s for s in slots if s[0] not in self._network.sites):
+            arrivals[site, item].append((period, age))
+        return arrivals
+
 
 def outlooks(
-    network: Network, theirs: Sequence[Outlook], *, ruled: bool = False
+    network: Network,
+    theirs: Sequence[Outlook],
+    *,
+    ruled: bool = False,
+    known: Arrivals | None = None,
 ) -> tuple[Outlook, ...]:
     """Our outlook on each link, given the other sides'. `ruled` is as for `BigM`."""
-    network = pools(network).network
+    known, network = known or Arrivals(network), pools(network).network
     links = list(zip(network.links, theirs, strict=True))
     offers = [(link, told) for link, told in links if link.direction == "buy" and told.periods]
-    imports = [
+    imports = {
         (link.site, link.item, period, age)
         for link, told in offers
         for period, age in zip(told.periods, told.ages, strict=True)
-    ]
-    arrivals: dict[SiteItem, list[tuple[int, int]]] = defaultdict(list)
-    for site, item, period, age in sorted(reach(network, imports).slots):
-        if site not in network.sites:
-            arrivals[site, item].append((period, age))
+    }
+    arrivals = known.given(imports)
     big_m = BigM(network, _outside(links), ruled=ruled)
     asks: dict[SiteItem, float] = {}
     bids: dict[str, float] = defaultdict(float)
@@ -51,14 +77,14 @@ def outlooks(
         key = link.site, link.item
         supply = big_m.supply.uncapacitated(*key)
         # What passes through unchanged could go round a cycle of owners, and be counted for ever.
-        known = 0 < supply.cost < inf and link.item not in resold and not ruled
+        told = 0 < supply.cost < inf and link.item not in resold and not ruled
         return Outlook(
             periods=tuple(period for period, _ in arrivals[key]),
             ages=tuple(age for _, age in arrivals[key]),
             valuation=_near(costs.get(key, 0.0)),
             surplus=float(_above(np.array(big_m.own_surplus(link.item)))),
-            least_cost=1 / float(_above(np.array(1 / supply.cost))) if known else 0.0,
-            sunk=float(_above(np.array(supply.scarce))) if known else 0.0,
+            least_cost=1 / float(_above(np.array(1 / supply.cost))) if told else 0.0,
+            sunk=float(_above(np.array(supply.scarce))) if told else 0.0,
         )
 
     def buying(link: Link) -> Outlook:

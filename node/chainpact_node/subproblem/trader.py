@@ -16,7 +16,7 @@ from chainpact_node.network.plan import Plan
 from chainpact_node.network.types import Link, Network
 from chainpact_node.solver import Solution, SolverError, best_plan, good_plan
 from chainpact_node.subproblem.lagrangian import LagrangianSubproblem
-from chainpact_node.subproblem.outlook import outlooks
+from chainpact_node.subproblem.outlook import Arrivals, outlooks
 from chainpact_node.subproblem.plan_store import NO_MARKETS, KeptPlan, PlanStore
 from chainpact_node.subproblem.proximal import ProximalSubproblem
 from chainpact_proto.errors import PartnerError
@@ -55,6 +55,7 @@ class Trader:
         self.network = network
         self._plans = PlanStore(store)
         self._rules = rules
+        self._arrivals: Arrivals | None = None  # while a survey lasts
         self._alone: PlanningModel | None = None
         self._best_alone = Solution(finished=False)
         self._open: _Subproblems | None = None
@@ -91,13 +92,13 @@ class Trader:
 
     @_answer.register
     def _survey(self, request: values.Survey) -> values.Surveyed:
-        return values.Surveyed(
-            outlooks(self.network, request.outlooks, ruled=self._rules is not None)
-        )
+        ruled = self._rules is not None
+        self._arrivals = known = self._arrivals or Arrivals(self.network)
+        return values.Surveyed(outlooks(self.network, request.outlooks, ruled=ruled, known=known))
 
     @_answer.register
     def _open_markets(self, request: values.Open) -> values.Opened:
-        name = self._plans.keep_opening(request)
+        name, self._arrivals = self._plans.keep_opening(request), None
         markets = self._markets(request)
         model = self._open.model if self._open and self._open.name == name else self._build(markets)
         self._open = _Subproblems(name, model, list(markets.limits))
