@@ -10,25 +10,33 @@ import sys
 import tempfile
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
+import numpy as np
+
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 from benchmarks.contracted import TOOLS, generated, with_contracts
+from chainpact.local.session import merged
 from chainpact.local.splitting import split_tables
 from chainpact_coordinator.negotiation import negotiate
-from chainpact_coordinator.negotiation.outcome import Options
+from chainpact_coordinator.negotiation.outcome import Deal, Options
+from chainpact_coordinator.orders.book import link_of
 from chainpact_coordinator.settlement import Settled, settle
 from chainpact_coordinator.settlement.terms import Terms
+from chainpact_node.network.plan import Plan
 from chainpact_node.network.resolve import resolve
 from chainpact_node.presolve.unit_costs import unit_costs
 from chainpact_node.replay import replay
+from chainpact_node.rolling.goods import arrivals_of
 from chainpact_node.tables import Row, Tables, write_tables
 from chainpact_proto.messages.orders import Line
+from chainpact_proto.messages.values import Keep, Market, Open, Propose, Step
 from support.trade import established
 
 OPTIONS = Options(seconds=None, rounds=1000)
@@ -39,6 +47,7 @@ RULES = {
     "equal": Terms(settlement="equal"),
     "marginal": Terms(settlement="marginal"),
 }
+_SPLIT = "split the maker"
 _COSTS = ("unit_cost", "setup_cost", "truck_cost", "holding_cost")
 
 
@@ -46,10 +55,43 @@ class Negotiated:
     """One negotiation in this process, which every rule can then settle."""
 
     def __init__(self, tables: Tables, **options: Any) -> None:
+        self.network = resolve(tables)
         self.partners, self.baseline = established(tables)
         nodes = self.baseline.descriptions
         search = replace(OPTIONS, baseline=self.baseline.deal(nodes), **options)
         self.outcome = negotiate(self.partners, nodes, search)
+
+    def plan(self) -> Plan:
+        plans = self.outcome.deal.plans.items()
+        return merged(self.partners.handlers[node].plan(name) for node, name in plans)
+
+    def with_shipments_of(self, plan: Plan) -> "Negotiated":
+        """As if the search had found those deliveries. Its valuations stay its own."""
+        owners, after = self.network.owners, self.network.horizon + 1
+        quantities: dict[Market, float] = defaultdict(float)
+        for key, quantity in plan.shipments.items():
+            if (seller := owners[key.origin]) != (buyer := owners[key.destination]):
+                ((site, item, period, age, _),) = arrivals_of(self.network, key, quantity)
+                quantities[Market(seller, buyer, site, item, min(period, after), age)] += quantity
+        gains = {node: self._held_at(node, quantities) for node in self.partners.descriptions}
+        deal = Deal(quantities, self.outcome.deal.valuations, gains, dict.fromkeys(gains, "same"))
+        same = copy(self)
+        same.outcome = replace(self.outcome, deal=deal)
+        return same
+
+    def _held_at(self, node: str, quantities: Mapping[Market, float]) -> float:
+        """Have a node keep its best plan for exactly these trades. Returns its gain."""
+        links = [link_of(link) for link in self.partners.descriptions[node].links]
+        own = {market: q for market, q in sorted(quantities.items()) if node in market[:2]}
+        places = np.array([(links.index(m[:4]), *m[4:]) for m in own], np.int64).reshape(-1, 3)
+        targets = np.array(list(own.values()))
+        none, dear = np.zeros(len(own)), np.full(len(own), 1e4)
+        self.partners.ask({node: Open(*places.T, 2 * targets, 2 * targets, none)})
+        request = Propose(none, targets, none, targets, dear, dear, Step.SOLVE)
+        proposal = self.partners.ask({node: request})[node]
+        assert np.allclose(proposal.quantities, targets, atol=1e-3), (node, proposal, targets)
+        self.partners.ask({node: Keep("same")})
+        return proposal.gain
 
     def settled(self, rule: str) -> Settled:
         """A sponsor approves whatever it loses, or else the book would often just stand."""
@@ -106,6 +148,22 @@ def gaming(seed: int, rules: Collection[str], only: str) -> dict[str, float]:
             after = played.earnings(played.settled(rule), truth)
             extra = sum(after[owner] - before.get(owner, 0.0) for owner in owners)
             figures[f"{trick}: {rule} %"] = 100 * extra / saving
+        if trick == _SPLIT:
+            figures |= _at_the_same_deal(honest, played, owners, rules)
+    return figures
+
+
+def _at_the_same_deal(
+    honest: Negotiated, split: Negotiated, owners: Collection[str], rules: Collection[str]
+) -> dict[str, float]:
+    """What the rule alone pays for a split: both federations carry out the better deal."""
+    plan = max(honest.plan(), split.plan(), key=lambda plan: plan.profit)
+    both = [each.with_shipments_of(plan) for each in (honest, split)]
+    saving, figures = _saving(both[0].settled("market")), {}
+    for rule in rules:
+        before, after = (each.earnings(each.settled(rule)) for each in both)
+        extra = sum(after[owner] - before.get(owner, 0.0) for owner in owners)
+        figures[f"{_SPLIT}, at the same deal: {rule} %"] = 100 * extra / saving
     return figures
 
 
@@ -121,7 +179,7 @@ class Trick(NamedTuple):
 
 def _tricks(tables: Tables, honest: Negotiated) -> Iterator[tuple[str, Trick]]:
     yield "the maker, with another seed", Trick(tables, ("maker1",))
-    yield "split the maker", _split(tables, honest, "maker1", "maker1-depot")
+    yield _SPLIT, _split(tables, honest, "maker1", "maker1-depot")
     busiest = max(honest.baseline.book.lines, key=lambda line: line.quantity * line.price)
     yield "add a broker", _brokered(tables, busiest.seller, busiest.site)
     for owner, factor in (("supplier1", 1.3), ("maker1", 1.3), ("maker1", 0.8)):
