@@ -15,7 +15,8 @@ from typing import Any, NamedTuple, get_args, get_type_hints
 from pyomo.core import ConstraintList, NonNegativeReals, Var
 
 from chainpact_node.model import Markets, PlanningModel, build_model
-from chainpact_node.model.builder import Terms, linear
+from chainpact_node.model.formulation import Terms
+from chainpact_node.model.pyomo_form import linear
 from chainpact_node.model.rules import Rules
 from chainpact_node.network.keys import Delivery
 from chainpact_node.network.plan import Plan

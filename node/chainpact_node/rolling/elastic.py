@@ -6,7 +6,8 @@ from pyomo.core import NonNegativeReals, Var
 
 from chainpact_node.model import Markets, PlanningModel, build_model
 from chainpact_node.model.build import SHORTFALL_PRICE
-from chainpact_node.model.builder import Terms, linear
+from chainpact_node.model.formulation import Terms
+from chainpact_node.model.pyomo_form import linear
 from chainpact_node.model.rules import Rules
 from chainpact_node.network.types import Network
 from chainpact_node.rolling.misses import Miss, has_requirements, misses_of
