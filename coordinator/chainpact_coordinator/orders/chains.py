@@ -40,11 +40,9 @@ def deliverable(
     return {key[:4]: offer for key, offer in survey(partners, descriptions).offers.items()}
 
 
-def waves(
-    descriptions: Mapping[str, Description], links: Iterable[Link], sweeps: int = 1
-) -> list[list[str]]:
+def waves(nodes: Iterable[str], links: Iterable[Link], sweeps: int = 1) -> list[list[str]]:
     """Nodes that can answer at once, sellers first. In a cycle they take turns."""
-    graph: nx.DiGraph[str] = nx.empty_graph(descriptions, nx.DiGraph)
+    graph: nx.DiGraph[str] = nx.empty_graph(list(nodes), nx.DiGraph)
     graph.add_edges_from(sorted(k[:2] for k in links if graph.has_node(k[0]) and k[1] in graph))
     cycles = nx.condensation(graph)
     found: list[list[str]] = []

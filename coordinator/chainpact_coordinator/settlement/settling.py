@@ -27,7 +27,7 @@ from chainpact_coordinator.settlement.statements import (
     statements,
 )
 from chainpact_coordinator.settlement.terms import Terms
-from chainpact_coordinator.settlement.valuing import market_valuations
+from chainpact_coordinator.settlement.valuing import market_valuations, within_worth
 from chainpact_proto.messages.book import CENTS
 from chainpact_proto.messages.orders import Book, Invoice
 from chainpact_proto.messages.values import Market
@@ -86,6 +86,8 @@ class _Settler:
         for group in self._groups():
             if self._saving(group) < NEGLIGIBLE and not self._needy(group):
                 self._withdraw(group)
+        if self.rule == "market":
+            self._spare_buyers()
         gains, must_approve = self._gains(), False
         if (sponsor := self.terms.sponsor) and gains.get(sponsor, -1.0) < -1 / CENTS:
             gains, must_approve = self._at_the_sponsors_loss(sponsor, gains, approvable)
@@ -126,6 +128,21 @@ class _Settler:
             gains |= each.gains
             plans |= each.plans
         self.deal = Deal(quantities, valuations | dict(deal.valuations), gains, plans)
+
+    def _spare_buyers(self) -> None:
+        """Where an owner has no true baseline, a loss at the valuations means nothing."""
+        owners, receipts = self.ownership.owners, self._receipts()
+        sound = [owner for group in self._groups() if not self._needy(group) for owner in group]
+        wins = {owner: saving + receipts[owner] for owner, saving in self._savings(sound).items()}
+        changes = {
+            market: change
+            for market, change in self.baseline.changes(self.deal.quantities).items()
+            if self._apart(market) and owners[market.buyer] in wins
+        }
+        moved = within_worth(
+            self.baseline.prices | dict(self.deal.valuations), changes, wins, owners
+        )
+        self.deal = replace(self.deal, valuations={**self.deal.valuations, **moved})
 
     def _gains(self) -> dict[str, float]:
         receipts = self._receipts()

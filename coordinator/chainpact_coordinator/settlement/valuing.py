@@ -2,11 +2,14 @@
 
 Those of the relaxation hardly vary from run to run, but leave setups and trucks unpaid. A site that
 bears them would lose, and a company would gain by setting it apart for the others to make whole.
-So each seller raises them to its average cost, and its buyers pass that on.
+So each seller raises them to its average cost, and its buyers pass that on. A site that buys could
+be set apart likewise, so none pays more for its changes than they are worth to it.
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 from contextlib import suppress
+from math import copysign, fsum
 
 from chainpact_coordinator.negotiation.outcome import Outcome
 from chainpact_coordinator.orders.baseline import Baseline
@@ -49,3 +52,29 @@ def market_valuations(
                     if lot.market in valuations:
                         valuations[lot.market] += lot.price
     return valuations
+
+
+def within_worth(
+    valuations: Mapping[Market, float],
+    changes: Mapping[Market, float],
+    wins: Mapping[str, float],
+    owners: Mapping[str, str],
+) -> dict[Market, float]:
+    """Those of a losing buyer's changes, each moved in its favour by the share that ends its loss.
+
+    `wins` are by owner, at the valuations. A seller that then loses passes that up its chain.
+    """
+    bought: dict[str, list[Market]] = defaultdict(list)
+    for market in changes:
+        bought[owners[market.buyer]].append(market)
+    links = {(owners[market.seller], owners[market.buyer], "", "") for market in changes}
+    moved, wins = {}, dict(wins)
+    for buyer in (owner for wave in reversed(waves(wins, links)) for owner in wave):
+        worth = {m: abs(changes[m] * valuations.get(m, 0.0)) for m in bought[buyer]}
+        if wins[buyer] < 0 < (whole := fsum(worth.values())):
+            share = min(-wins[buyer] / whole, 1.0)
+            for market in filter(worth.get, worth):
+                valuation = valuations[market]
+                moved[market] = valuation - copysign(share * valuation, changes[market])
+                wins[owners[market.seller]] -= share * worth[market]
+    return moved

@@ -123,6 +123,18 @@ def test_rounding_spares_an_owner_with_no_share():
     assert payments(settled) == {"Mill": 1.01, "Shop": -1.01}
 
 
+@pytest.mark.parametrize("plant", [-10, -70])
+def test_under_market_a_company_earns_nothing_by_setting_apart_a_buyer_that_loses(plant):
+    """The depot loses 30 at the valuations. The plant wins 50, or loses 10 and passes all on."""
+    trades = {("Farm", "Plant"): (10, 6), ("Plant", "Shop"): (10, 7)}
+    savings = {"Farm": -10, "Shop": 100}
+    whole = on_paper(savings | {"Plant": plant + 20}, trades, settlement="market")
+    trades["Plant", "Depot"] = 10, 5
+    apart = on_paper(savings | {"Plant": plant, "Depot": 20}, trades, settlement="market")
+    assert gains(apart) == approx(gains(whole) | {"Depot": 0})
+    assert apart.outcome.deal.valuations[market("Plant", "Depot")] == approx(2)
+
+
 def test_under_market_changes_are_paid_at_valuations_and_winners_make_losers_whole():
     # At the valuations the mill wins 6 * 5 - 10, the farm loses 14 - 2 * 5 and the shop wins 60.
     trades = {("Mill", "Shop"): (10, 5), ("Farm", "Shop"): (5, 2)}
