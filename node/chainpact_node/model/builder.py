@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 from chainpact_node.model.families import Family, Key
 from chainpact_node.model.formulation import Condition, Formulation, Switch, Terms, Variable
-from chainpact_node.model.pyomo_form import linear as linear
 from chainpact_node.network.keys import ItemPeriod, LinePeriod, Slot
 from chainpact_node.network.tolerances import NEGLIGIBLE
 from chainpact_node.network.types import Network

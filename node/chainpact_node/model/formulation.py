@@ -3,7 +3,6 @@
 from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import partial
 from math import inf
 from operator import attrgetter
 from typing import Any, NamedTuple, TypeAlias
@@ -57,12 +56,12 @@ class Formulation:
     members: dict[str, dict[Key, int]] = field(default_factory=dict)
     index_fields: dict[str, tuple[str, ...]] = field(default_factory=dict)
     # By variable. Each is at least 0.
-    most: "array[float]" = field(default_factory=partial(array, "d"))
+    most: "array[float]" = field(default_factory=lambda: array("d"))
     integer: list[bool] = field(default_factory=list)
     # By constraint.
     bodies: Sums = field(default_factory=Sums)
-    lows: "array[float]" = field(default_factory=partial(array, "d"))
-    highs: "array[float]" = field(default_factory=partial(array, "d"))
+    lows: "array[float]" = field(default_factory=lambda: array("d"))
+    highs: "array[float]" = field(default_factory=lambda: array("d"))
     profit: Sums = field(default_factory=Sums)
     switches: list[Switch] = field(default_factory=list)
 
