@@ -19,7 +19,8 @@ NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 _LIMITS = (Status.kTimeLimit, Status.kObjectiveBound, Status.kSolutionLimit)
 # What to try, from scratch, after a run that ends with no answer.
 _REMEDIES: tuple[dict[str, Any], ...] = ({}, {"presolve": "off"}, {"simplex_strategy": 4})
-_DEVEX = 1
+_DEVEX, _STEEPEST_EDGE_WHILE_CHEAP = 1, -1
+_MANY_ROWS = 3000
 
 
 class SolverError(ChainpactError):
@@ -107,8 +108,9 @@ class Relaxation:
         self.gains = milp.gains.copy()
         self._highs = load(milp, whole=False, scaled=True)
         self._optimum: float | None = None  # until anything changes
-        # Steepest edge costs more to set up than a short warm solve saves by it.
-        set_options(self._highs, simplex_dual_edge_weight_strategy=_DEVEX)
+        # In a small program, steepest edge costs more to set up than a warm solve saves by it.
+        pricing = _STEEPEST_EDGE_WHILE_CHEAP if len(milp.row_lower) >= _MANY_ROWS else _DEVEX
+        set_options(self._highs, simplex_dual_edge_weight_strategy=pricing)
 
     def set_bounds(self, columns: Indices, lower: Vector, upper: Vector) -> None:
         changed = (self.lower[columns] != lower) | (self.upper[columns] != upper)
