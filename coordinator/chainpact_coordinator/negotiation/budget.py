@@ -22,6 +22,7 @@ class Budget:
         self._last_round, self._planned_share = self._most_rounds, 1.0
         self.round_trips = 0
         self._round_seconds = 0.0
+        self._kept_rounds, self._least_kept, self._kept_share = 0, 0.0, 0.0
 
     @property
     def rounds(self) -> int:
@@ -52,6 +53,8 @@ class Budget:
     def time_round(self, seconds: float) -> None:
         """The duration of a plain round, in which every node has one warm solve to do."""
         self._round_seconds += TIME.smoothing * (seconds - self._round_seconds)
+        if self._kept_rounds:
+            self._end_in_time()
 
     @property
     def rounds_left(self) -> float:
@@ -64,11 +67,13 @@ class Budget:
         """Afford no more than this share of the whole budget."""
         self._planned_share = share
 
-    def end_within(self, share: float) -> None:
-        """And count the budget as spent when that is."""
-        self.plan_within(share)
-        self.deadline = Deadline(self._started + share * self.seconds)
-        self._last_round = share * self._most_rounds
+    def keep_back(self, rounds: int, least: float = 0.0, most: float = 0.0) -> None:
+        """Count the budget as spent once so many rounds are left, as a share within these limits.
+
+        The first rounds are the slowest, so the share shrinks as rounds get faster.
+        """
+        self._kept_rounds, self._least_kept, self._kept_share = rounds, least, most
+        self._end_in_time()
 
     def afford(self, rounds: int, share: float) -> int:
         """So many rounds, or as many as fit in that share of what is left."""
@@ -86,3 +91,11 @@ class Budget:
         for number in range(1, requests + 1):
             due = min(seconds, self.deadline.left) * number / requests
             yield max(due, _INSTANT) if self.timed else 0.0
+
+    def _end_in_time(self) -> None:
+        one_round = max(self._round_seconds / self.seconds, 1 / max(self._most_rounds, 1))
+        needed = max(self._kept_rounds * one_round, self._least_kept)
+        self._kept_share = min(self._kept_share, needed)
+        self.plan_within(share := 1 - self._kept_share)
+        self.deadline = Deadline(self._started + share * self.seconds)
+        self._last_round = share * self._most_rounds

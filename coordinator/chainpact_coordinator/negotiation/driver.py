@@ -54,9 +54,10 @@ class _Negotiation:
         )
         self.incumbent = Incumbent(index, options.baseline)
         start = options.resume or options
+        guess = np.zeros(len(index.markets)) if start.quantities else index.first_quantities
         self.relaxed = relaxed = AdmmState(
             index.vector(start.valuations, index.asks),
-            np.minimum(index.vector(start.quantities, np.zeros(len(index.markets))), index.limits),
+            np.minimum(index.vector(start.quantities, guess), index.limits),
             index.usual_prices.copy(),
             index.usual_quantities.copy(),
         )
@@ -78,7 +79,7 @@ class _Negotiation:
         self._open()
         status = self._drive(self._steps())
         if status != "interrupted":
-            budget.end_within(1.0)
+            budget.keep_back(0)
             self._drive(together([search.finish() for search in self.searches]))
         unfinished = [node for node in self.isolated if not incumbent.alone[node].proven]
         if status == "settled" and (unfinished or not all(s.settled for s in self.searches)):
@@ -145,9 +146,10 @@ class _Negotiation:
         yield from together([search.finish() for search in self.searches if search.unrounded])
         self._next_report = Deadline.after(0)
         budget.plan_within(1.0)
-        usual = FINISHING.rounds / max(budget.rounds + budget.rounds_left, 1)
-        needed = np.clip(max(2 * (budget.share_used - before), usual), *FINISHING.shares)
-        budget.end_within(1 - float(needed) if self.searches else 1.0)
+        if self.searches:
+            least, most = FINISHING.shares
+            least = min(max(least, 2 * (budget.share_used - before)), most)
+            budget.keep_back(FINISHING.rounds, least, most)
 
     def _stand_alone(self, nodes: list[str], seconds: float) -> Exchange[None]:
         unproven = [node for node in nodes if not self.incumbent.alone[node].proven]

@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 from chainpact_coordinator.negotiation.survey import LinkKey, Outlooks
 from chainpact_proto.messages.values import Description, Indices, Market, Open, Vector
 
+# Buyers round their wants up, and not all that is wanted pays.
+_OF_WANTS = 0.8
+
 
 @dataclass(frozen=True, eq=False)
 class Side:
@@ -121,6 +124,10 @@ class MarketIndex:
         self.worths = self._by_link([want.valuation for want in wants])
         wanted = self._by_link([max(want.wanted, default=0.0) for want in wants])
         self.usual_quantities = np.where(wanted > 0, wanted, self.limits) / self.horizon
+        # Rivals start with equal shares of a period's wants.
+        slots = self.destination * (self.horizon + 2) + self.periods
+        rivals = np.bincount(slots)[slots]
+        self.first_quantities = _OF_WANTS * np.minimum(wanted / self.horizon, self.wanted) / rivals
         # A cheap part can hold up a dear product, and its valuation must be able to get there.
         prices = np.maximum(self.asks, self.worths / 2)
         known = prices[prices > 0]
