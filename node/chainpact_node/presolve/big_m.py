@@ -149,6 +149,10 @@ class BigM:
     def surplus(self, item: str) -> float:
         return self._surplus[item] + self._pushed[item]
 
+    def works_off(self, run: Activity) -> bool:
+        """Whether it may pay for the sake of a component that is there anyway."""
+        return self._workoff[run.key] > 0
+
     def own_surplus(self, item: str) -> float:
         """The surplus without what partners push at us as this same item."""
         return self._surplus[item]

@@ -128,7 +128,11 @@ class _Step:
 
 
 def _least_cost(activity: Activity) -> float:
-    return min(terms.unit_cost for terms in activity.distinct_terms)
+    """Freight by weight costs nothing more while a minimum charge covers it."""
+    return min(
+        row.unit_cost if isinstance(row := terms.row, Lane) and row.min_charge else terms.unit_cost
+        for terms in activity.distinct_terms
+    )
 
 
 def _best_outputs(activity: Activity) -> dict[str, float]:

@@ -10,6 +10,7 @@ import numpy as np
 from chainpact_node.network.keys import SiteItem
 from chainpact_node.network.types import Link, Network
 from chainpact_node.presolve.big_m import BigM, Outside
+from chainpact_node.presolve.ceilings import ceilings
 from chainpact_node.presolve.customers import pools
 from chainpact_node.presolve.reachability import ForwardSearch
 from chainpact_node.presolve.supply_curve import SupplyStep
@@ -71,6 +72,7 @@ def outlooks(
             bids[link.item] = max(bids[link.item], told.valuation)
     costs = unit_costs(network, asks, free_stock=True, big_m=big_m)
     worths = unit_worths(network, bids)
+    ceiling = ceilings(big_m)
     resold = {link.item for link in network.links if link.direction == "buy"}
 
     def selling(link: Link) -> Outlook:
@@ -87,13 +89,15 @@ def outlooks(
             sunk=float(_above(np.array(supply.scarce))) if told else 0.0,
         )
 
-    def buying(link: Link) -> Outlook:
+    def buying(link: Link, told: Outlook) -> Outlook:
         useful, most = _above(big_m.own_wants(link.site, link.item))
+        if not (ruled or told.sunk or told.surplus) and told.least_cost > ceiling[link.item]:
+            useful = most = np.zeros_like(useful)  # No unit can pay, so no market opens.
         return Outlook(
             valuation=_near(worths[link.item]), wanted=tuple(useful.tolist()), limit=float(most[0])
         )
 
-    return tuple(selling(k) if k.direction == "sell" else buying(k) for k in network.links)
+    return tuple(selling(k) if k.direction == "sell" else buying(k, told) for k, told in links)
 
 
 def _outside(links: list[tuple[Link, Outlook]]) -> Outside:
