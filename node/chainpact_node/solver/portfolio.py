@@ -4,6 +4,8 @@ from dataclasses import replace
 from math import inf
 from typing import Protocol
 
+import numpy as np
+
 from chainpact_node.solver.branch_and_bound import BranchAndBound
 from chainpact_node.solver.fix_and_optimise import FixAndOptimise
 from chainpact_node.solver.milp import Milp
@@ -48,7 +50,17 @@ def solve(
         best = _side_by_side(milp, best, gap, Deadline(until.moment - cleaning), diving)
         return better(best, cleaned(milp, best, until.left))
 
-    return in_whole_units(model.milp, search, nothing, deadline, gap)
+    milp = model.milp if seconds is None else _single_units(model.milp)
+    return in_whole_units(milp, search, nothing, deadline, gap)
+
+
+def _single_units(milp: Milp) -> Milp:
+    """Batches of one are whole units, which are far quicker to round than to branch on."""
+    batches = np.flatnonzero(milp.batches)
+    ones = np.zeros_like(milp.batches)
+    ones[batches] = abs(milp.matrix[:, batches]).sum(axis=0) == 1
+    whole, units = milp.whole & ~ones, milp.units | ones
+    return replace(milp, whole=whole, batches=milp.batches & ~ones, units=units)
 
 
 def _side_by_side(

@@ -13,9 +13,16 @@ from chainpact_node.solver.highs import Relaxation
 from chainpact_node.solver.local_search import LocalSearch
 from chainpact_node.solver.milp import Milp
 from chainpact_node.solver.mip import cleaned, solve_mip
-from chainpact_node.solver.parameters import DIVING, LOCAL_SEARCH, PORTFOLIO, SLOPE_SCALING
+from chainpact_node.solver.parameters import (
+    DIVING,
+    LOCAL_SEARCH,
+    PORTFOLIO,
+    ROUNDING,
+    SLOPE_SCALING,
+)
 from chainpact_node.solver.rounding import round_quantities, round_relaxation
 from chainpact_node.solver.solution import Solution, better, falls_short
+from chainpact_proto.messages.values import Vector
 from chainpact_proto.runtime.deadline import Deadline
 
 EXACT_GAP = 1e-7
@@ -70,13 +77,24 @@ def in_whole_units(
     relaxed = search(fractional, Solution.of(milp, start.values), until, True)
     if relaxed.infeasible:
         return better(start, relaxed)
-    values = None if relaxed.values is None else round_quantities(milp, relaxed.values, deadline)
+    values = None if relaxed.values is None else _rounded(milp, relaxed.values, deadline)
     best = better(start, replace(Solution.of(milp, values), bound=relaxed.bound))
     if not falls_short(best.profit, best.bound, gap):
         return replace(best, finished=True)
     if (search_again or best.values is None) and not deadline.passed:
         best = search(exact, best, deadline, best.values is None)
     return or_idle(exact, best)
+
+
+def _rounded(milp: Milp, values: Vector, deadline: Deadline) -> Vector | None:
+    """Batches that a search has settled are worth keeping, unless whole units do not fit them."""
+    best, batches = Solution(finished=False), np.flatnonzero(milp.batches)
+    if len(batches):
+        held = milp.holding(batches, np.round(values[batches]))
+        best = Solution.of(milp, round_quantities(held, values, deadline.share(0.5)))
+    if falls_short(best.profit, milp.profit(values), ROUNDING.gap):
+        best = better(best, Solution.of(milp, round_quantities(milp, values, deadline)))
+    return best.values
 
 
 def or_idle(milp: Milp, found: Solution) -> Solution:
