@@ -6,10 +6,12 @@ import threading
 from dataclasses import replace
 from typing import Self
 
-from chainpact_node.solver.highs import Relaxation, SolverError
+from chainpact_node.solver.cutting_planes import CuttingPlanes, with_cuts
+from chainpact_node.solver.highs import SolverError
 from chainpact_node.solver.indicators import has_loose_rows
 from chainpact_node.solver.milp import Milp
 from chainpact_node.solver.mip import solve_mip
+from chainpact_node.solver.parameters import PORTFOLIO
 from chainpact_node.solver.solution import Solution
 from chainpact_proto.messages.values import Vector
 from chainpact_proto.runtime.deadline import Deadline
@@ -73,14 +75,23 @@ class _Reporter:
         return latest
 
 
+def _strengthened(milp: Milp, reporter: _Reporter, deadline: Deadline) -> Milp:
+    """It reports its bounds: on a large model the search may never get past its root."""
+    planes = CuttingPlanes(milp)
+    reporter.on_bound(plain := planes.bound)
+    cuts = planes.tighten(deadline.share(PORTFOLIO.cutting_share))
+    reporter.on_bound(planes.bound)
+    pays = plain - planes.bound > PORTFOLIO.least_cut_gain * abs(plain)
+    return with_cuts(milp, cuts) if pays else milp
+
+
 def main(parent: Parent) -> None:
     """The process itself."""
     milp, seconds, gap, start = parent.receive()
     deadline, reporter = Deadline.after(seconds), _Reporter(milp, parent)
     try:
-        # On a large model the search may never get past its root, and so prove nothing.
-        if not has_loose_rows(milp) and (relaxed := Relaxation(milp).solve()) is not None:
-            reporter.on_bound(relaxed)
+        if not has_loose_rows(milp):
+            milp = _strengthened(milp, reporter, deadline)
         # It ends a little early, so that a last plan arrives before the parent stops listening.
         seconds = 0.9 * deadline.left if has_loose_rows(milp) else deadline.left
         parent.send(solve_mip(milp, seconds=seconds, gap=gap, start=start, observer=reporter))

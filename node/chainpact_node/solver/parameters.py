@@ -98,11 +98,33 @@ class FixAndOptimiseParameters:
 
 
 @dataclass(frozen=True)
+class CutParameters:
+    # Each round looks at the demands of so many periods. Short windows first settle soonest.
+    windows: tuple[int, ...] = (2, 3, 4, 1, 6, 12)
+    # A cut must be broken by this share of its demand, and is dropped once it has as much to spare.
+    least_breach: float = 1e-3
+    # They end after so many rounds, or once a turn of all windows adds only this share to the gain.
+    rounds: int = 30
+    least_progress: float = 0.01
+    # With time for fewer solves of the plain relaxation than this, none are sought.
+    least_solves: float = 20.0
+    # An echelon's size is its rows times its demands: the most for one, for one maximum flow, and
+    # for all. That limits the memory, and the time between two looks at the clock.
+    echelon_size: int = 4_000_000
+    batch_size: int = 1_000_000
+    total_size: int = 50_000_000
+
+
+@dataclass(frozen=True)
 class PortfolioParameters:
     # A model with no more entries than this may well be solved in the time that it takes to start
     # a second process.
     small_entries: int = 20_000
     seconds_for_small: float = 1.5
+    # Branch and bound looks for cuts for at most this share of its time. They slow every node,
+    # so it keeps them only if they lower the bound by that share of it.
+    cutting_share: float = 0.2
+    least_cut_gain: float = 1e-3
     # Kept back for cleaning the last plan.
     seconds_per_entry: float = 3e-6
     # With whole units, the search in fractions has this share of the time.
@@ -118,4 +140,5 @@ BLOCKS = BlockParameters()
 LOCAL_SEARCH = LocalSearchParameters()
 CANDIDATE_LIST = CandidateListParameters()
 FIX_AND_OPTIMISE = FixAndOptimiseParameters()
+CUTS = CutParameters()
 PORTFOLIO = PortfolioParameters()

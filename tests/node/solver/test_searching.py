@@ -12,7 +12,7 @@ from chainpact.inputs.loading import load
 from chainpact_node.model import build_model
 from chainpact_node.network.resolve import resolve
 from chainpact_node.replay import replay
-from chainpact_node.solver import portfolio, solve
+from chainpact_node.solver import branch_and_bound, portfolio, solve, solve_mip
 from chainpact_node.solver.branch_and_bound import BranchAndBound
 from chainpact_node.solver.fix_and_optimise import FixAndOptimise
 from chainpact_node.solver.highs import polished
@@ -131,3 +131,35 @@ def test_a_run_may_be_larger_than_all_demand_to_use_up_a_dear_surplus():
         storage=[{"site": "farm", "item": "fruit", "holding_cost": 1.0}],
     )
     assert solve(build_model(resolve(network))).profit == pytest.approx(-5)
+
+
+def test_the_second_process_bounds_the_profit_with_cuts():
+    class Parent:
+        has_message, sent = False, []
+
+        def receive(self):
+            return lot_sizing().milp, inf, 0, None
+
+        def send(self, news):
+            self.sent.append(news)
+
+    branch_and_bound.main(Parent())
+    plain, with_cuts = (news.bound for news in Parent.sent[:2])
+    assert plain > -150
+    assert with_cuts == pytest.approx(-160)
+
+
+@pytest.mark.parametrize("lane_batch", [{}, {"batch_size": 10.0}])
+def test_batches_of_one_come_out_whole_and_best(lane_batch):
+    network = tables(
+        3,
+        production=[{"site": "works", "item": "bolt", "batch_size": 1.0, "capacity": 14.6}],
+        sites=[{"site": site, "holding_cost": 0.1} for site in ("works", "shop")],
+        lanes=[{"origin": "works", "destination": "shop"} | lane_batch],
+        demand=[{"site": "shop", "item": "bolt", "quantity": 15.5, "price": 9.0}],
+    )
+    model = build_model(resolve(network))
+    found = solve(model, seconds=300, gap=0)
+    assert found.finished
+    earned = replay(model.network, model.plan(found.values)).checked().profit
+    assert earned == pytest.approx(solve_mip(model.milp).profit)
