@@ -9,6 +9,7 @@ from time import monotonic
 from typing import TYPE_CHECKING, Literal
 
 from chainpact.local.launcher import Launcher
+from chainpact.local.launcher.collecting import collecting_seldom
 
 if TYPE_CHECKING:
     from chainpact.inputs.loading import Source
@@ -64,7 +65,7 @@ def run(
         OutOfTimeError: time ran out before any deal was found.
     """
     began = monotonic()
-    with Launcher(scheduler=scheduler) as launcher:
+    with Launcher(scheduler=scheduler) as launcher, collecting_seldom():
         # Imported only now, so that the hosts load their solver meanwhile.
         from chainpact.inputs.limits import Limits
         from chainpact.local.run import LocalRun
