@@ -51,8 +51,8 @@ def standard_form(stated: Formulation) -> StandardForm:
 
 
 def _matrix(sums: Sums, variables: int) -> Any:
-    entries = np.array(sums.factors), np.array(sums.variables), np.array(sums.starts)
-    matrix = sparse.csr_array(entries, shape=(len(sums), variables))
+    places = np.array(sums.variables, np.int32), np.array(sums.starts, np.int32)
+    matrix = sparse.csr_array((np.array(sums.factors), *places), shape=(len(sums), variables))
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return matrix
