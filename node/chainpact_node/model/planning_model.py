@@ -103,7 +103,7 @@ class PlanningModel:
         def values(family: str) -> dict[Key, float]:
             return self.values(family, solution)
 
-        shipments, counted = values("ship"), self.variables("trucks")
+        shipments, counted = values("ship"), self._members("trucks", variables=True)
         # Where trucks are neither limited nor paid for, one carries everything.
         uncounted = {key.trip: 1.0 for key in shipments if key.trip not in counted}
         pooled = Plan(

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from pyomo.core import Constraint, Var
 
-from chainpact_node.model import build_model
+from chainpact_node.model import build_model, pyomo_form
 from chainpact_node.network.resolve import resolve
+from support.negotiation import Negotiated, mill_and_bakery
 from support.random_networks import random_tables
 from support.seeds import seeds
 
@@ -33,6 +34,11 @@ def test_both_ways_give_the_same_columns_and_rows(seed):
     assert direct.signature == written.signature
     for ours, theirs in zip(direct.compiled.variables, written.compiled.variables, strict=True):
         assert ours.name == theirs.name
+
+
+def test_a_negotiation_and_its_plans_need_no_pyomo_model(monkeypatch):
+    monkeypatch.delattr(pyomo_form, "PyomoForm")
+    assert Negotiated(mill_and_bakery(), rounds=60).plan.trucks
 
 
 def test_what_is_added_in_pyomo_comes_after_the_models_own():
