@@ -4,6 +4,8 @@ Dynamic slope scaling (Kim and Pardalos, 1999): a relaxation charges a fraction 
 y * cost, so each round moves its price per unit of y toward  cost * ceil(y) / y.
 """
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -34,6 +36,13 @@ class IntegerChoices:
         self.rents = np.zeros(len(self.columns))
         self.room_taken = milp.room_taken(self.columns)
         self.extra_costs = np.zeros(len(self.columns))
+
+    @cached_property
+    def sizes(self) -> Vector:
+        """The most that one of each choice carries."""
+        entries, sizes = self.relaxation.milp.matrix[:, self.columns].tocoo(), 0 * self.costs
+        np.maximum.at(sizes, entries.col, -entries.data)
+        return np.where(sizes > 0, sizes, 1.0)
 
     @property
     def pattern(self) -> Vector:

@@ -15,7 +15,11 @@ from chainpact_proto.runtime.deadline import Deadline
 
 
 def dive(
-    choices: IntegerChoices, share: float, random: np.random.Generator, deadline: Deadline
+    choices: IntegerChoices,
+    share: float,
+    random: np.random.Generator,
+    deadline: Deadline,
+    branchings: int = 0,
 ) -> bool:
     """Hold a share of the fractions at whole numbers. False if that leaves no solution.
 
@@ -26,7 +30,7 @@ def dive(
         return False
     solution = relaxation.values()
     quota = inf if share >= 1 else ceil(share * len(choices.fractional(solution)))
-    branchings, may_round_all = DIVING.most_branchings, share >= 1
+    branchings, may_round_all = branchings or DIVING.most_branchings, share >= 1
     while len(undecided := choices.fractional(solution)) and quota > 0:
         values = solution[choices.columns[undecided]]
         weights = (choices.stakes + choices.rents)[undecided]

@@ -172,7 +172,7 @@ class Milp:
         """Without the setups, orders, trucks and changeovers that carry nothing."""
         tidy, integers = self.rounded(solution), self.integers
         while True:
-            needed = np.ceil(self._needed(tidy))
+            needed = np.ceil(self.needed(tidy))
             idle = np.flatnonzero((needed < tidy[integers]) & (self.gains[integers] <= 0))
             if not len(idle):
                 return tidy
@@ -184,7 +184,7 @@ class Milp:
                 trial[integers[idle[0]]] = needed[idle[0]]
             tidy = trial
 
-    def _needed(self, solution: Vector) -> Vector:
+    def needed(self, solution: Vector) -> Vector:
         """For each whole number, the least value at which its rows would still hold."""
         entries, chosen = self._integer_entries, solution[self.integers]
         rows, factors = entries.row, entries.data

@@ -24,6 +24,19 @@ class SlopeScalingParameters:
 
 
 @dataclass(frozen=True)
+class AddDropParameters:
+    # Slopes, as multiples of the fixed cost over the lot: its own for a drop, a usual one for an add.
+    dropping: float = 1.2
+    adding: float = 6.0
+    mending: float = 5.0  # for an add where nothing is dropped
+    dearest: float = 12.0
+    # A lot under this share of the usual one is sampled so many times as often.
+    small: float = 0.3
+    small_factor: float = 2.0
+    least_filled: float = 1e-3
+
+
+@dataclass(frozen=True)
 class DivingParameters:
     # Trying both sides of a choice takes two or three solves, so any more are rounded in bulk.
     most_branchings: int = 12
@@ -134,6 +147,7 @@ class PortfolioParameters:
 
 
 SLOPE_SCALING = SlopeScalingParameters()
+ADD_DROP = AddDropParameters()
 DIVING = DivingParameters()
 ROUNDING = RoundingParameters()
 BLOCKS = BlockParameters()

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from chainpact_node.solver import QUICK, polished, round_quantities, solve_mip
+from chainpact_node.solver.add_drop import linearise
 from chainpact_node.solver.block_relaxation import relaxation_of
 from chainpact_node.solver.candidate_list import CandidateList
 from chainpact_node.solver.choices import IntegerChoices
@@ -117,7 +118,7 @@ class ProximalSubproblem:
             return True
         choices, random = self.choices, np.random.default_rng(terms.seed)
         if terms.step == Step.DECIDE:
-            return dive(choices, terms.effort, random, deadline)
+            return dive(choices, terms.effort, random, deadline, terms.repairs)
         if terms.step == Step.RELAX:
             self._relax(terms, random)
         elif terms.shortlist or terms.single:
@@ -133,10 +134,9 @@ class ProximalSubproblem:
         self.candidates.forget()
         choices.charge_fairly()
         if terms.upward:
-            used = self.milp.tidied(self.penalty.folded(self._last))[choices.columns]
-            self.relaxation.set_bounds(choices.columns, used, choices.most)
-        else:
-            choices.release(window[choices.loose[window]] if terms.loosen else window)
+            linearise(choices, window, terms.effort, random)
+            return
+        choices.release(window[choices.loose[window]] if terms.loosen else window)
         noise = np.exp(terms.effort * random.normal(size=len(choices.columns)))
         choices.charge(noise * (SUBPROBLEM.part_loads if terms.loosen else 1.0))
 
