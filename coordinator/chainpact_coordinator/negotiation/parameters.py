@@ -31,7 +31,6 @@ class AdmmParameters(NamedTuple):
     in_turn: float = 0.7  # the scale for sides that answer in turn
     dual_step: float = 1.4  # above 1 gets on faster, but never quite converges
     most_spans: float = 3.0  # a node's penalty stops steepening about so far from the target
-    diverged: float = 2.0  # the factor by which valuations rise in a few rounds
     rescale_every: int = 4  # rounds
     # Floors under a market's scales, as shares of the survey's, and under its turnover.
     least_lot: float = 0.1
@@ -60,6 +59,7 @@ class PassSchedule(NamedTuple):
     setup_lists: int = 0
     lists: int = 0
     scale: float = 1.0
+    drops: int = 0  # passes of adding and dropping
 
 
 class ConstructionParameters(NamedTuple):
@@ -67,7 +67,7 @@ class ConstructionParameters(NamedTuple):
     short: PassSchedule = PassSchedule(12, 3, local_searches=1)
     medium: PassSchedule = PassSchedule(25, 6, local_searches=2)
     long: PassSchedule = PassSchedule(60, 9, local_searches=6)
-    slow: PassSchedule = PassSchedule(100, 18, local_searches=4, scale=0.6)  # for firm demand
+    slow: PassSchedule = PassSchedule(60, 4, drops=16, scale=0.5)  # for firm demand
     two_stage: PassSchedule = PassSchedule(24, 5, setup_lists=6, lists=6)
     long_two_stage: PassSchedule = PassSchedule(48, 9, setup_lists=10, lists=8)
     # Lots form best under a stiff penalty, but whole lots must be able to move between rivals.
@@ -86,8 +86,15 @@ class ConstructionParameters(NamedTuple):
     dive_step_cost: int = 10
     rounds_between: int = 2
     slope_step: float = 0.3
-    reopening: Rounds = Rounds(8, 0.2)  # of slope scaling, and as many to converge
-    reopening_price: float = 5.0  # valuations that have diverged start again from no more
+
+
+class AddDropPass(NamedTuple):
+    sampled: float  # the share of the choices that may fall
+    rounds: Rounds
+    scale: float
+    span: float
+    shortage: float  # while the choices are made whole again
+    branchings: int  # so many fractions are tried both ways, and any larger ones rounded up
 
 
 class BatchParameters(NamedTuple):
@@ -188,7 +195,8 @@ class CompletionParameters(NamedTuple):
     hopeless: float = 0.02  # so far behind the incumbent, another local search is not worth it
     blunder: float = 0.01  # one that loses so much is undone
     large_lead: float = 0.01  # worth the slow kinds of repair
-    reopenings: int = 3
+    attempts: int = 3  # at closing
+    mendings: int = 3  # passes after each that fails
     # The last rounds: soft at first, for timing, then stiffer and finer by these factors.
     tightening: Rounds = Rounds(8, 0.15)
     timing_scale: float = 0.3
@@ -196,11 +204,13 @@ class CompletionParameters(NamedTuple):
     finer: float = 0.6
     steps: int = 4
     repairs: int = 6  # of choices, tried in a step in which valuations diverge
-    # Tries at closing on full lines, from no wider a mismatch. It stalls if so much of it stays.
-    closings: int = 4
-    closable: float = 3e-3
-    retightening: Rounds = Rounds(12, 0.2)
-    stalled: float = 0.7
+    # On full lines there are more steps, each followed by a try at closing if the mismatch allows.
+    firm_steps: int = 13
+    diverged: float = 2.0  # the factor by which valuations rise in one step
+    firm_diverged: float = 5.0  # and in all
+    closable: float = 1e-3
+    exact: float = 1e-6  # closing that fails from so near will not be helped by more steps
+    stalled: float = 0.7  # a step stalls if it leaves this share of the mismatch
     tolerance: float = 2e-4
     error: float = 0.3  # of an estimated gain, as a share of the mismatch
     least_lead: float = 1e-6
@@ -220,6 +230,7 @@ class FinishingParameters(NamedTuple):
 
 
 class SearchParameters(NamedTuple):
+    least_pricing: int = 2
     first_pricing: Rounds = Rounds(16, 0.25)
     pricing: Rounds = Rounds(12, 0.15)
     # The penalty's weight is the square of the relaxation's lead over the first deal, in this unit.
@@ -249,6 +260,7 @@ class SearchParameters(NamedTuple):
     perturbation: float = 0.6
     powers: tuple[float, float] = (-0.8, 0.4)
     descents: int = 2
+    drops: tuple[int, ...] = (3, 6, 12)
     move_lists: int = 2
     move_share: float = 0.5
     refining: Rounds = Rounds(15, 0.2)
@@ -266,6 +278,7 @@ class Priors(NamedTuple):
     firm_restart: float = 0.6  # on full lines, a part can seldom change alone
     move_choices: float = 0.15
     descend: float = 0.15
+    add_drop: float = 0.5
     after_progress: float = 10.0  # a factor for those two, as a new incumbent has new neighbours
     move_batches: float = 2.4
     replan_all: float = 1.2
@@ -321,4 +334,6 @@ TIME, ADMM, ADAPTATION = TimeShares(), AdmmParameters(), PenaltyAdaptation()
 CONSTRUCTION, BATCHES, MOVES = ConstructionParameters(), BatchParameters(), MoveParameters()
 REPAIR, COMPLETION, SEARCH = RepairParameters(), CompletionParameters(), SearchParameters()
 STOPPING, BOUND, BENDERS = StoppingParameters(), BoundParameters(), BendersParameters()
+DROPPING = AddDropPass(0.3, Rounds(8, 0.4), scale=2.5, span=1.0, shortage=3.0, branchings=6)
+MENDING = AddDropPass(0.0, Rounds(14, 0.15), scale=8.0, span=0.5, shortage=5.0, branchings=40)
 FINISHING, PRIORS, ROULETTE = FinishingParameters(), Priors(), RouletteParameters()

@@ -33,6 +33,7 @@ class AdmmState:
     quantities: Vector
     prices: Vector  # the scale of a unit's worth
     lots: Vector  # the scale of a delivery
+    weight: float = 1.0  # of the penalty: less where fixed costs are small beside the goods
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,11 @@ class Checkpoint(NamedTuple):
     markets: Indices
     arrays: list[Vector]
     proposals: dict[str, Proposal]
+    weight: float
+
+    @property
+    def valuations(self) -> Vector:
+        return self.arrays[0]
 
 
 class NoAnswerError(Exception):
@@ -79,7 +85,7 @@ class Admm:
         self.valuations = state.valuations[self.markets]
         self.targets = state.quantities[self.markets]
         self.prices, self.lots = state.prices[self.markets], state.lots[self.markets]
-        self.weight = 1.0  # of the penalty: less where fixed costs are small beside the goods
+        self.weight = state.weight
         self.answers = np.stack([self.targets, self.targets])
         self.proposals: dict[str, Proposal] = {}
         # Kept plans that nodes are to start from with their next request.
@@ -118,12 +124,10 @@ class Admm:
         """The gain once both sides meet, to first order."""
         return self.gain + float(self.valuations @ (self.answers[SOLD] - self.answers[BOUGHT]))
 
-    def diverged_from(self, valuations: Vector) -> bool:
-        """Whether valuations have run away since, where the sides are still apart."""
+    def diverged_from(self, valuations: Vector, factor: float) -> bool:
+        """Whether valuations have risen by this factor since, where the sides are still apart."""
         apart = np.abs(self.answers[BOUGHT] - self.answers[SOLD]) > ADMM.tolerance * self.lots
-        risen = np.abs(self.valuations) > ADMM.diverged * np.maximum(
-            np.abs(valuations), self.prices
-        )
+        risen = np.abs(self.valuations) > factor * np.maximum(np.abs(valuations), self.prices)
         return bool(np.any(apart & risen))
 
     def partners(self, node: str, where: NDArray[np.bool_]) -> list[str]:
@@ -243,7 +247,7 @@ class Admm:
         """For these nodes' answers and these markets' terms. By default, for all."""
         at = np.arange(len(self.markets)) if markets is None else markets
         proposals = {node: self.proposals[node] for node in nodes or self.proposals}
-        return Checkpoint(at, [array[..., at] for array in self._terms()], proposals)
+        return Checkpoint(at, [array[..., at] for array in self._terms()], proposals, self.weight)
 
     def restore(self, checkpoint: Checkpoint, *undoing: str) -> None:
         """Those nodes take back their last changes with their next requests."""
@@ -251,6 +255,7 @@ class Admm:
             array[..., checkpoint.markets] = kept
         for node, proposal in checkpoint.proposals.items():
             self._note(node, proposal)
+        self.weight = checkpoint.weight
         self._undoing.update(undoing)
 
     def write_to(self, state: AdmmState) -> None:

@@ -19,6 +19,7 @@ from chainpact_coordinator.negotiation.parameters import (
     SEARCH,
     PassSchedule,
 )
+from chainpact_coordinator.negotiation.primal.add_drop import add_and_drop
 from chainpact_coordinator.negotiation.primal.batch_rounding import move_batches
 from chainpact_coordinator.negotiation.primal.candidate_moves import try_moves
 from chainpact_coordinator.negotiation.primal.completion import Completion
@@ -87,6 +88,14 @@ class Operators:
             completion = Completion(admm, self.incumbent)
             if (yield from search_locally(completion, Window(), SEARCH.descents)):
                 yield from completion.finish()
+
+    def add_and_drop(self, nodes: Sequence[str], window: Window, passes: int) -> Exchange[None]:
+        admm = self._at_incumbent(nodes)
+        with suppress(NoAnswerError):
+            yield from add_and_drop(admm, window, passes)
+            if admm.proposals:
+                yield from admm.converge(COMPLETION.adapting.most)
+                yield from Completion(admm, self.incumbent).finish()
 
     def refine(self, nodes: Sequence[str]) -> Exchange[None]:
         """Keep every choice, and agree on the quantities more finely."""
@@ -161,9 +170,9 @@ class Operators:
             valuations=incumbent.valuations,
             quantities=incumbent.quantities,
             prices=np.maximum(self._prices, self.relaxed.prices),
+            weight=self.weight,
         )
         admm = self.latest = Admm(self.context, nodes, dealt)
-        admm.weight = self.weight
         admm.start_from = {node: incumbent.plans[node] for node in nodes}
         admm.pinned |= admm.index.batch_sizes[admm.markets] > 0
         return admm

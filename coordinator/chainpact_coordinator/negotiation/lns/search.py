@@ -72,7 +72,9 @@ class Search:
         with suppress(NoAnswerError):
             if self.warm:
                 admm.rescale()
-            yield from admm.converge_rescaling(ADMM.rescale_every)
+            # The first rounds are the slowest, so a deal that is due soon makes do with fewer.
+            yield from admm.converge(SEARCH.least_pricing)
+            yield from admm.converge_rescaling(budget.afford(SEARCH.least_pricing, 0.5))
             yield from admm.converge_rescaling(
                 0 if self.warm else budget.afford(*SEARCH.first_pricing)
             )

@@ -47,6 +47,7 @@ class Selection:
             "replan_all": self._batches * PRIORS.replan_all,
             "move_choices": (left > SEARCH.move_cost) * moves,
             "descend": local * PRIORS.descend,
+            "add_drop": PRIORS.add_drop,
             "two_stage": self._two_stage * PRIORS.two_stage,
             "restart": (left > SEARCH.restart_cost) * restart,
             "replan": PRIORS.replan,
@@ -79,6 +80,8 @@ class Selection:
                 return [operators.move_choices(part) for part in parts]
             case "descend":
                 return [operators.descend(part) for part in parts]
+            case "add_drop":
+                return [operators.add_and_drop(self._nodes, window(), random.choice(SEARCH.drops))]
             case "two_stage":
                 wide = window()
                 return [operators.replan(part, wide, CONSTRUCTION.two_stage) for part in parts]

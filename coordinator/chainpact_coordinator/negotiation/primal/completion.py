@@ -5,8 +5,8 @@ from chainpact_coordinator.negotiation.admm.penalty import Penalty
 from chainpact_coordinator.negotiation.exchanges import Exchange
 from chainpact_coordinator.negotiation.incumbent import Incumbent
 from chainpact_coordinator.negotiation.parameters import COMPLETION, REPAIR, RepairPolicy
+from chainpact_coordinator.negotiation.primal.add_drop import mend
 from chainpact_coordinator.negotiation.primal.consensus_repair import repair_consensus
-from chainpact_coordinator.negotiation.primal.diving import reopen
 from chainpact_proto.messages.values import Step
 
 
@@ -14,55 +14,49 @@ class Completion:
     def __init__(self, admm: Admm, incumbent: Incumbent) -> None:
         self.admm, self._incumbent = admm, incumbent
         # A stiff penalty shakes the valuations by more than a soft one can start from.
-        self._soft_valuations = admm.valuations
+        self._soft = admm.checkpoint()
+        self._infeasible = False  # whether the choices have shown to be so together
 
     @property
     def lead(self) -> float:
-        """How far the iterate seems to be ahead of the incumbent, as a share of turnover."""
-        admm = self.admm
-        return (admm.estimate - self._incumbent.gain_of(admm.nodes)) / admm.turnover
+        """How far the iterate seems to be ahead of the incumbent, as a share of turnover.
 
-    def make_feasible(self) -> Exchange[None]:
-        """Converge. Valuations that diverge instead are the signal to reopen choices."""
+        Valuations that may be diverging overstate what it will cost to meet.
+        """
         admm = self.admm
-        for _ in range(COMPLETION.reopenings):
-            yield from admm.converge(admm.budget.afford(*COMPLETION.converging))
-            if not admm.firm:
-                return
-            before = admm.valuations.copy()
-            yield from admm.converge(admm.budget.afford(*COMPLETION.converging))
-            if not admm.diverged_from(before):
-                return
-            yield from reopen(admm)
+        gain = max(admm.estimate, admm.gain) if admm.firm else admm.estimate
+        return (gain - self._incumbent.gain_of(admm.nodes)) / admm.turnover
 
     def secure(self) -> Exchange[None]:
         """Make a deal if that is quick, and leave the iterate as it was."""
-        admm = self.admm
-        checkpoint, weight = admm.checkpoint(), admm.weight
+        checkpoint = self.admm.checkpoint()
         if (yield from self._tighten(patiently=False)):
             yield from self.close(REPAIR.brief)
-        admm.restore(checkpoint)
-        admm.weight = weight
+        self.admm.restore(checkpoint)
 
     def finish(self, *, patiently: bool = True) -> Exchange[None]:
         """Each time closing fails, more choices are opened."""
         admm = self.admm
-        for failures in range(COMPLETION.reopenings):
+        for failures in range(COMPLETION.attempts):
             if failures:
-                yield from reopen(admm)
-                yield from self.make_feasible()
+                admm.restore(self._soft)
+                yield from mend(admm)
             if not (yield from self._tighten(patiently=patiently or admm.firm)):
                 return
             if admm.firm and (yield from self._close_on_full_lines()):
                 return
+            if self._infeasible:
+                continue
             if self.lead <= COMPLETION.large_lead:
-                yield from self.close(REPAIR.brief if admm.firm else REPAIR.usual)
+                if not admm.firm:
+                    yield from self.close(REPAIR.usual)
                 return
             if (yield from self.close(REPAIR.limited)):
                 return
             if admm.budget.rounds_left < COMPLETION.local_search.most:
                 break
-        yield from self.close(REPAIR.last_resort)
+        if self.lead > COMPLETION.large_lead:
+            yield from self.close(REPAIR.last_resort)
 
     def close(self, policy: RepairPolicy = REPAIR.usual) -> Exchange[bool]:
         """True if the two sides met, whether or not the deal is better."""
@@ -70,49 +64,59 @@ class Completion:
         if not (yield from repair_consensus(admm, policy)):
             admm.restore(checkpoint)
             return False
-        if admm.weight < 1:
-            admm.valuations = self._soft_valuations.copy()
+        if admm.weight < 1 or admm.firm:
+            admm.valuations = self._soft.valuations.copy()
         yield from self._incumbent.consider(admm)
         return True
 
     def _close_on_full_lines(self) -> Exchange[bool]:
-        """A repair that may change choices would open very many. So converge further instead, and
-        where that stalls, change a few.
-        """
+        """A repair that may change choices would open very many. So converge further instead."""
         admm, rule = self.admm, COMPLETION
-        for _ in range(rule.closings):
-            if admm.mismatch < rule.closable and (yield from self.close(REPAIR.brief)):
-                return True
-            before, penalty = admm.mismatch, _tightened(rule.steps, rule.steps + 2)
-            yield from admm.converge(admm.budget.afford(*rule.retightening), 0.0, penalty)
-            if admm.mismatch > rule.stalled * before:
-                yield from admm.round(Step.IMPROVE, penalty, repairs=rule.repairs)
-                admm.valuations = self._soft_valuations.copy()
-                if not (yield from self._tighten(patiently=True)):
+        for step in range(rule.steps, rule.firm_steps):
+            if self._infeasible or self._behind:
+                break
+            if not step % 2 and admm.mismatch < rule.closable:
+                if (yield from self.close(REPAIR.brief)):
+                    return True
+                if admm.mismatch < rule.exact:
                     break
+            yield from self._stiffen(step)
         return False
 
     def _tighten(self, *, patiently: bool) -> Exchange[bool]:
         """Bring the two sides close. False once they are plainly behind the incumbent."""
-        admm, budget, rule = self.admm, self.admm.budget, COMPLETION
-        if patiently and self.lead > -rule.hopeless / 4:
-            soft = Penalty(rule.timing_scale)
-            yield from admm.converge(budget.afford(*rule.tightening), penalty=soft)
-        self._soft_valuations = admm.valuations.copy()
-        for done in range(rule.steps if patiently else rule.steps // 2):
-            admm.weight **= 0.5
-            # The estimate is only as good as the two sides are close.
-            if self.lead < rule.least_lead - rule.error * admm.mismatch:
+        admm, rule = self.admm, COMPLETION
+        if patiently and not admm.firm and self.lead > -rule.hopeless / 4:
+            timing = Penalty(rule.timing_scale)
+            yield from admm.converge(admm.budget.afford(*rule.tightening), penalty=timing)
+        self._soft, self._infeasible = admm.checkpoint(), False
+        for step in range(rule.steps if patiently else rule.steps // 2):
+            if self._behind:
                 return False
-            penalty, before = _tightened(done, done + 1), admm.valuations.copy()
-            if (yield from admm.converge(budget.afford(*rule.tightening), rule.tolerance, penalty)):
+            before = admm.valuations.copy()
+            if (yield from self._stiffen(step)) or self._infeasible:
                 break
-            if patiently and admm.diverged_from(before):
+            if patiently and not admm.firm and admm.diverged_from(before, rule.diverged):
                 # A choice was dropped that a partner needs, as only a stiff penalty shows.
-                yield from admm.round(Step.IMPROVE, penalty, repairs=rule.repairs)
+                yield from admm.round(Step.IMPROVE, _tightened(step), repairs=rule.repairs)
         return True
 
+    @property
+    def _behind(self) -> bool:
+        """The estimate is only as good as the two sides are close."""
+        return self.lead < COMPLETION.least_lead - COMPLETION.error * self.admm.mismatch
 
-def _tightened(stiffer: int, finer: int) -> Penalty:
-    """By so many steps."""
-    return Penalty(COMPLETION.stiffer**stiffer, COMPLETION.finer**finer)
+    def _stiffen(self, step: int) -> Exchange[bool]:
+        """True if that converges."""
+        admm, rule, before = self.admm, COMPLETION, self.admm.mismatch
+        admm.weight **= 0.5
+        rounds = admm.budget.afford(*rule.tightening)
+        within = rule.tolerance * rule.finer ** max(0, 2 * (step + 1 - rule.steps))
+        converged = yield from admm.converge(rounds, within, _tightened(step))
+        stalled = admm.firm and admm.mismatch > max(rule.stalled * before, within)
+        self._infeasible = stalled and admm.diverged_from(self._soft.valuations, rule.firm_diverged)
+        return converged
+
+
+def _tightened(steps: int) -> Penalty:
+    return Penalty(COMPLETION.stiffer**steps, COMPLETION.finer ** (steps + 1))

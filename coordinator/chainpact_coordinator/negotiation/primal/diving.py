@@ -12,7 +12,7 @@ from chainpact_coordinator.negotiation.admm.penalty import Penalty
 from chainpact_coordinator.negotiation.exchanges import Exchange
 from chainpact_coordinator.negotiation.parameters import ADMM, CONSTRUCTION, PassSchedule
 from chainpact_coordinator.negotiation.primal.batch_rounding import pin_batches
-from chainpact_proto.messages.values import Propose, Step
+from chainpact_proto.messages.values import Step
 
 
 def make_whole(admm: Admm, schedule: PassSchedule, scale: float = 1.0) -> Exchange[None]:
@@ -43,23 +43,3 @@ def dive(admm: Admm, steps: int, penalty: Penalty) -> Exchange[None]:
         for _ in range(rule.rounds_between):
             yield from admm.round(Step.SPREAD, penalty, effort=rule.slope_step)
     yield from admm.round(Step.DECIDE, deciding, effort=1.0)
-
-
-def reopen(admm: Admm) -> Exchange[None]:
-    """Add to choices that are infeasible together.
-
-    Nodes round without moving their quantities, so whatever carries anything is opened.
-    """
-    rule, rounds = CONSTRUCTION, admm.budget.afford(*CONSTRUCTION.reopening)
-    penalty, most = Penalty(rule.scale), rule.reopening_price * admm.prices
-    admm.valuations = np.clip(admm.valuations, -most, most)
-    yield from admm.round(Step.RELAX, penalty, upward=True)
-    for _ in range(rounds):
-        yield from admm.round(Step.SPREAD, penalty, effort=rule.slope_step)
-    yield from admm.converge(rounds, penalty=penalty)
-
-    def rounding(node: str) -> Propose:
-        dear, own = ADMM.pinned * admm.prices[admm.at[node]], admm.proposals[node].quantities
-        return admm.request(node, Step.DECIDE, effort=1.0, targets=own, over=dear, under=dear)
-
-    yield from admm.ask({node: rounding(node) for node in admm.nodes})

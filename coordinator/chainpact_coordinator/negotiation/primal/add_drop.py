@@ -1,0 +1,39 @@
+"""Adding and dropping choices in all nodes at once, with ADMM as the judge.
+
+Nodes charge a sample of their whole choices by the unit again, and let any other rise at a premium.
+While ADMM runs, partners follow a lot that shrinks, or bid it back up. Then all is made whole.
+"""
+
+from chainpact_coordinator.negotiation.admm.iteration import Admm
+from chainpact_coordinator.negotiation.admm.penalty import Penalty
+from chainpact_coordinator.negotiation.exchanges import Exchange
+from chainpact_coordinator.negotiation.parameters import COMPLETION, DROPPING, MENDING, AddDropPass
+from chainpact_coordinator.negotiation.regions import Window
+from chainpact_proto.messages.values import Step
+
+
+def add_and_drop(admm: Admm, window: Window, passes: int) -> Exchange[None]:
+    rule = DROPPING
+    for _ in range(
+        admm.budget.afford(passes * rule.rounds.most, rule.rounds.share) // rule.rounds.most
+    ):
+        yield from _pass(admm, window, rule)
+
+
+def mend(admm: Admm) -> Exchange[None]:
+    """Add to choices that are infeasible together, as rising valuations ask for it."""
+    for _ in range(COMPLETION.mendings):
+        if not (yield from _pass(admm, Window(), MENDING)):
+            break
+
+
+def _pass(admm: Admm, window: Window, rule: AddDropPass) -> Exchange[bool]:
+    """True if it left anything to decide."""
+    penalty = Penalty(rule.scale if rule.sampled else rule.scale / admm.weight, rule.span)
+    yield from admm.round(Step.RELAX, penalty, upward=True, effort=rule.sampled, **window._asdict())
+    yield from admm.converge(admm.budget.afford(*rule.rounds), 0.0, penalty)
+    undecided = admm.undecided
+    yield from admm.round(
+        Step.DECIDE, penalty._replace(shortage=rule.shortage), effort=1.0, repairs=rule.branchings
+    )
+    return undecided > 0
