@@ -67,7 +67,8 @@ class ConstructionParameters(NamedTuple):
     short: PassSchedule = PassSchedule(12, 3, local_searches=1)
     medium: PassSchedule = PassSchedule(25, 6, local_searches=2)
     long: PassSchedule = PassSchedule(60, 9, local_searches=6)
-    slow: PassSchedule = PassSchedule(60, 4, drops=16, scale=0.5)  # for firm demand
+    slow: PassSchedule = PassSchedule(100, 18, local_searches=4, scale=0.6)  # for firm demand
+    dropping: PassSchedule = PassSchedule(60, 4, drops=16, scale=0.5)
     two_stage: PassSchedule = PassSchedule(24, 5, setup_lists=6, lists=6)
     long_two_stage: PassSchedule = PassSchedule(48, 9, setup_lists=10, lists=8)
     # Lots form best under a stiff penalty, but whole lots must be able to move between rivals.
@@ -146,6 +147,8 @@ class BendersParameters(NamedTuple):
     branchings: int = 8  # how often the master is solved in whole numbers
     nodes: int = 50  # of branch and bound, each time
     perturbation: float = 1.5  # the most noise in fixed costs, while the first leader chooses
+    slack: float = 0.02  # so far behind the incumbent, further passes are not worth it
+    passes: int = 3
     pricing_rounds: int = 8  # of ADMM, for the deal's valuations
 
 
@@ -253,7 +256,6 @@ class SearchParameters(NamedTuple):
     least_cost: int = 20  # of any construction
     restart_cost: int = 400
     two_stage_cost: int = 450
-    move_cost: int = 130
     leader_cost: int = 45
     replan_cost: int = 60
     # A replan perturbs fixed costs, and draws its scale as a power of 2.
@@ -261,8 +263,6 @@ class SearchParameters(NamedTuple):
     powers: tuple[float, float] = (-0.8, 0.4)
     descents: int = 2
     drops: tuple[int, ...] = (3, 6, 12)
-    move_lists: int = 2
-    move_share: float = 0.5
     refining: Rounds = Rounds(15, 0.2)
     refining_spans: tuple[float, ...] = (1.0, 0.2, 0.04)
     refining_scale: float = 0.5
@@ -276,14 +276,13 @@ class Priors(NamedTuple):
     two_stage: float = 0.35
     restart: float = 0.1
     firm_restart: float = 0.6  # on full lines, a part can seldom change alone
-    move_choices: float = 0.15
-    descend: float = 0.15
     add_drop: float = 0.5
-    after_progress: float = 10.0  # a factor for those two, as a new incumbent has new neighbours
+    firm_add_drop: float = 1.5
+    descend: float = 0.15
+    after_progress: float = 10.0  # a factor for that, as a new incumbent has new neighbours
     move_batches: float = 2.4
-    replan_all: float = 1.2
     relax_and_fix: float = 1.7
-    pair: float = 7.0  # its weight between two nodes, where it pays most
+    pair: float = 40.0  # its weight between two nodes, where it pays most
 
 
 class RouletteParameters(NamedTuple):

@@ -25,7 +25,7 @@ class SlopeScalingParameters:
 
 @dataclass(frozen=True)
 class AddDropParameters:
-    # Slopes, as multiples of the fixed cost over the lot: its own for a drop, a usual one for an add.
+    # Slopes, in fixed costs over the lot: its own for a drop, and a usual one for an add.
     dropping: float = 1.2
     adding: float = 6.0
     mending: float = 5.0  # for an add where nothing is dropped

@@ -137,7 +137,8 @@ class ProximalSubproblem:
             linearise(choices, window, terms.effort, random)
             return
         choices.release(window[choices.loose[window]] if terms.loosen else window)
-        noise = np.exp(terms.effort * random.normal(size=len(choices.columns)))
+        # It leans upward, since a relaxation understates fixed costs.
+        noise = np.exp(terms.effort * random.normal(random.random(), size=len(choices.columns)))
         choices.charge(noise * (SUBPROBLEM.part_loads if terms.loosen else 1.0))
 
     def _list_moves(self, terms: Propose, random: np.random.Generator, deadline: Deadline) -> None:

@@ -21,7 +21,6 @@ from chainpact_coordinator.negotiation.parameters import (
 )
 from chainpact_coordinator.negotiation.primal.add_drop import add_and_drop
 from chainpact_coordinator.negotiation.primal.batch_rounding import move_batches
-from chainpact_coordinator.negotiation.primal.candidate_moves import try_moves
 from chainpact_coordinator.negotiation.primal.completion import Completion
 from chainpact_coordinator.negotiation.primal.consensus_repair import repair_consensus
 from chainpact_coordinator.negotiation.primal.construction import construct
@@ -72,13 +71,6 @@ class Operators:
             met = yield from relax_and_fix(admm, Window(), len(nodes), gain, whole=True)
             if met and admm.gain > gain:
                 yield from self.incumbent.keep(admm, finished=True)
-
-    def move_choices(self, nodes: Sequence[str]) -> Exchange[None]:
-        """Try the nodes' changes one at a time."""
-        admm = self._at_incumbent(nodes)
-        with suppress(NoAnswerError):
-            if (yield from try_moves(admm, SEARCH.move_lists, SEARCH.move_share)):
-                yield from Completion(admm, self.incumbent).finish()
 
     def descend(self, nodes: Sequence[str]) -> Exchange[None]:
         """Let each node make all the changes that seem to pay."""

@@ -39,15 +39,12 @@ class Selection:
         if idle % SEARCH.refine_every == SEARCH.refine_first or left < SEARCH.replan_cost:
             return {"refine": 1}
         local = 1 if idle else PRIORS.after_progress
-        moves = (1 if self._firm else local) * PRIORS.move_choices
         restart = PRIORS.firm_restart if self._firm else PRIORS.restart
         return {
             "relax_and_fix": cuts,
             "move_batches": self._batches * PRIORS.move_batches,
-            "replan_all": self._batches * PRIORS.replan_all,
-            "move_choices": (left > SEARCH.move_cost) * moves,
             "descend": local * PRIORS.descend,
-            "add_drop": PRIORS.add_drop,
+            "add_drop": PRIORS.firm_add_drop if self._firm else PRIORS.add_drop,
             "two_stage": self._two_stage * PRIORS.two_stage,
             "restart": (left > SEARCH.restart_cost) * restart,
             "replan": PRIORS.replan,
@@ -69,15 +66,13 @@ class Selection:
             case "refine":
                 return [operators.refine(self._nodes)]
             case "restart":
-                return [operators.replan(self._nodes, Window(), self.longest_schedule)]
+                dropping = random.random() < 0.5
+                schedule = CONSTRUCTION.dropping if dropping else self.longest_schedule
+                return [operators.replan(self._nodes, Window(), schedule)]
             case "move_batches":
                 pairs = nx.DiGraph([pair for pair in index.batch_pairs if pair[0] in self._nodes])
                 twos = regions(pairs, list(pairs), 2, random)
                 return [operators.move_batches(*two) for two in twos]
-            case "replan_all":  # Batches pinned at a region's edge would leave it little room.
-                return [operators.replan(self._nodes, window(), CONSTRUCTION.medium)]
-            case "move_choices":
-                return [operators.move_choices(part) for part in parts]
             case "descend":
                 return [operators.descend(part) for part in parts]
             case "add_drop":

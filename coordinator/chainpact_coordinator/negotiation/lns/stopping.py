@@ -15,9 +15,9 @@ class StoppingRule:
         self.idle_attempts = 0
         self._budget = budget
         self._share = STOPPING.warm_factor if warm else 1.0
-        self._attempts = min(STOPPING.attempts[0] + fractions, STOPPING.attempts[1])
-        least, most = STOPPING.rounds
-        self._rounds = least, most * (STOPPING.lumpy_factor if lumpy else 1)
+        factor, (least, most) = STOPPING.lumpy_factor if lumpy else 1, STOPPING.rounds
+        self._attempts = min(factor * (STOPPING.attempts[0] + fractions), STOPPING.attempts[1])
+        self._rounds = least, factor * most
         self._gain, self._round = gain, budget.rounds
 
     def note_attempt(self, gain: float, turnover: float) -> None:

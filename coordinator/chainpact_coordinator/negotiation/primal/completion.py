@@ -92,7 +92,8 @@ class Completion:
         self._soft, self._infeasible = admm.checkpoint(), False
         for step in range(rule.steps if patiently else rule.steps // 2):
             if self._behind:
-                return False
+                self._infeasible = admm.firm and self._diverged(rule.diverged)
+                return self._infeasible
             before = admm.valuations.copy()
             if (yield from self._stiffen(step)) or self._infeasible:
                 break
@@ -106,6 +107,9 @@ class Completion:
         """The estimate is only as good as the two sides are close."""
         return self.lead < COMPLETION.least_lead - COMPLETION.error * self.admm.mismatch
 
+    def _diverged(self, factor: float) -> bool:
+        return self.admm.diverged_from(self._soft.valuations, factor)
+
     def _stiffen(self, step: int) -> Exchange[bool]:
         """True if that converges."""
         admm, rule, before = self.admm, COMPLETION, self.admm.mismatch
@@ -114,7 +118,7 @@ class Completion:
         within = rule.tolerance * rule.finer ** max(0, 2 * (step + 1 - rule.steps))
         converged = yield from admm.converge(rounds, within, _tightened(step))
         stalled = admm.firm and admm.mismatch > max(rule.stalled * before, within)
-        self._infeasible = stalled and admm.diverged_from(self._soft.valuations, rule.firm_diverged)
+        self._infeasible = stalled and self._diverged(rule.firm_diverged)
         return converged
 
 

@@ -1,9 +1,11 @@
 """Relax-and-fix (Pochet and Wolsey, 2006), by node: each in turn makes its choices whole.
 
 Each does so as the master of a Benders decomposition, with the nodes before it held and those after
-it relaxed. Batches stay fractions until a second pass, in which they are held too.
+it relaxed. Batches stay fractions until a second pass, in which they are held too. Passes go on for
+as long as they gain.
 """
 
+from math import inf
 from typing import Any
 
 from chainpact_coordinator.negotiation.admm.iteration import Admm
@@ -29,24 +31,33 @@ def relax_and_fix(
         yield from admm.ask({node: admm.request(node, Step.RELAX, **terms) for node in nodes})
 
     yield from relax(order, admm.random.uniform(0, BENDERS.perturbation))
-    held = set(admm.nodes) - set(order)
-    hopeless = hurdle - BENDERS.relaxed_tolerance * admm.turnover
+    held, gain = set(admm.nodes) - set(order), -inf
+
+    def lead(node: str, tolerance: float = BENDERS.tolerance) -> Exchange[float]:
+        return Benders(admm, node, held, whole=whole).solve(window, tolerance)
+
+    def behind(slack: float) -> bool:
+        return gain < hurdle - slack * admm.turnover
+
     for leader in order:
         if leader != order[0]:
             yield from relax([leader])
-        gain = yield from Benders(admm, leader, held, whole=whole).solve(window, BENDERS.tolerance)
+        gain = yield from lead(leader)
         # Where all must trade, the second pass may yet mend choices that are infeasible together.
-        if gain < hopeless and leader != order[0] and not admm.firm:
+        if behind(BENDERS.slack) and leader != order[0] and not admm.firm:
             return False
+    held.add(order[-1])
+    for done, leader in enumerate(order * BENDERS.passes, 2):
+        before, gain = gain, (yield from lead(leader))
+        held.add(leader)
+        stalled = gain < before + BENDERS.tolerance * admm.turnover
+        if done >= len(order) and (stalled or behind(BENDERS.slack)):
+            break
+    if behind(BENDERS.relaxed_tolerance):
+        return False
     # ADMM finds the valuations that go with these choices, and its quantities are dropped.
     targets = admm.targets.copy()
     yield from admm.converge(BENDERS.pricing_rounds)
     admm.targets = targets
-    held.add(order[-1])
-    for leader in order[:-1]:
-        tolerance = BENDERS.last_tolerance if leader == order[-2] else BENDERS.tolerance
-        gain = yield from Benders(admm, leader, held, whole=whole).solve(window, tolerance)
-        held.add(leader)
-    return gain >= hopeless and (
-        yield from repair_consensus(admm, REPAIR.exact._replace(whole=whole))
-    )
+    yield from lead(leader, BENDERS.last_tolerance)
+    return (yield from repair_consensus(admm, REPAIR.exact._replace(whole=whole)))
