@@ -6,21 +6,17 @@ import pytest
 
 from chainpact_coordinator.negotiation.incumbent import Incumbent
 from chainpact_coordinator.negotiation.parameters import COMPLETION, REPAIR, RepairPolicy
-from chainpact_coordinator.negotiation.primal import completion
+from chainpact_coordinator.negotiation.primal import add_drop, completion
+from chainpact_coordinator.negotiation.regions import Window
 from chainpact_proto.messages.values import Step
 from support.negotiation import Federation, mill_and_bakery
 
 
-@pytest.mark.parametrize(
-    ("reopenings", "repairs", "dealt"),
-    [(1, 0, False), (COMPLETION.reopenings, 0, True), (1, COMPLETION.repairs, True)],
-    ids=["not mended", "by reopening", "by a repair when valuations diverge"],
-)
-def test_a_first_deal_gets_the_truck_that_it_lacks(monkeypatch, reopenings, repairs, dealt):
+@pytest.mark.parametrize(("mendings", "dealt"), [(0, False), (COMPLETION.mendings, True)])
+def test_a_first_deal_gets_the_truck_that_it_lacks(monkeypatch, mendings, dealt):
     rigid = RepairPolicy(45, change_after=inf, give_up_after=3)
     monkeypatch.setattr(completion, "REPAIR", REPAIR._replace(limited=rigid, last_resort=rigid))
-    rule = COMPLETION._replace(reopenings=reopenings, repairs=repairs)
-    monkeypatch.setattr(completion, "COMPLETION", rule)
+    monkeypatch.setattr(add_drop, "COMPLETION", COMPLETION._replace(mendings=mendings))
     firm = [{"site": "bakery", "item": "flour", "quantity": 100.0, "min_quantity": 100.0}]
     federation = Federation(mill_and_bakery(periods=1, demand=firm))
     federation.context.dependent.add("bakery")
@@ -30,3 +26,24 @@ def test_a_first_deal_gets_the_truck_that_it_lacks(monkeypatch, reopenings, repa
     federation.run(admm.round())
     federation.run(completion.Completion(admm, incumbent).finish())
     assert (incumbent.quantities.sum() >= 100) == dealt
+
+
+@pytest.mark.parametrize(
+    ("holding_cost", "window", "deliveries"),
+    [
+        (0.05, Window(), [300, 0, 0]),
+        (0.05, Window(3, 3), [100, 200, 0]),
+        (2.0, Window(), [100, 100, 100]),
+    ],
+)
+def test_a_truck_is_dropped_if_the_buyer_holds_its_load_for_less(holding_cost, window, deliveries):
+    storage = [{"site": "bakery", "item": "flour", "holding_cost": holding_cost}]
+    federation = Federation(mill_and_bakery(storage=storage))
+    admm, incumbent = federation.admm(), Incumbent(federation.index)
+    admm.targets[:] = 100
+    federation.run(completion.Completion(admm, incumbent).close(REPAIR.adopting))
+    assert incumbent.quantities == pytest.approx([100, 100, 100])
+    admm.weight = 0.1
+    federation.run(add_drop.add_and_drop(admm, window, passes=20))
+    federation.run(completion.Completion(admm, incumbent).finish())
+    assert incumbent.quantities == pytest.approx(deliveries, abs=1)

@@ -13,27 +13,24 @@ from chainpact_proto.messages.values import Step
 
 
 def add_and_drop(admm: Admm, window: Window, passes: int) -> Exchange[None]:
-    rule = DROPPING
-    for _ in range(
-        admm.budget.afford(passes * rule.rounds.most, rule.rounds.share) // rule.rounds.most
-    ):
-        yield from _pass(admm, window, rule)
+    rounds, share = DROPPING.rounds
+    for _ in range(admm.budget.afford(passes * rounds, share) // rounds):
+        yield from _pass(admm, window, DROPPING)
 
 
 def mend(admm: Admm) -> Exchange[None]:
     """Add to choices that are infeasible together, as rising valuations ask for it."""
+    stiff = MENDING._replace(scale=MENDING.scale / admm.weight)  # A low weight is only for timing.
     for _ in range(COMPLETION.mendings):
-        if not (yield from _pass(admm, Window(), MENDING)):
+        if not (yield from _pass(admm, Window(), stiff)):
             break
 
 
 def _pass(admm: Admm, window: Window, rule: AddDropPass) -> Exchange[bool]:
     """True if it left anything to decide."""
-    penalty = Penalty(rule.scale if rule.sampled else rule.scale / admm.weight, rule.span)
+    penalty = Penalty(rule.scale, rule.span)
     yield from admm.round(Step.RELAX, penalty, upward=True, effort=rule.sampled, **window._asdict())
     yield from admm.converge(admm.budget.afford(*rule.rounds), 0.0, penalty)
-    undecided = admm.undecided
-    yield from admm.round(
-        Step.DECIDE, penalty._replace(shortage=rule.shortage), effort=1.0, repairs=rule.branchings
-    )
+    undecided, deciding = admm.undecided, penalty._replace(shortage=rule.shortage)
+    yield from admm.round(Step.DECIDE, deciding, effort=1.0, repairs=rule.branchings)
     return undecided > 0
