@@ -87,8 +87,9 @@ class Negotiated:
         targets = np.array(list(own.values()))
         none, dear = np.zeros(len(own)), np.full(len(own), 1e4)
         self.partners.ask({node: Open(*places.T, 2 * targets, 2 * targets, none)})
-        request = Propose(none, targets, none, targets, dear, dear, Step.SOLVE)
-        proposal = self.partners.ask({node: request})[node]
+        request = Propose(none, targets, none, targets, dear, dear)
+        for step in (Step.SOLVE, Step.IMPROVE, Step.SOLVE, Step.IMPROVE, Step.COMPLETE):
+            proposal = self.partners.ask({node: replace(request, step=step, effort=200)})[node]
         assert np.allclose(proposal.quantities, targets, atol=1e-3), (node, proposal, targets)
         self.partners.ask({node: Keep("same")})
         return proposal.gain
@@ -159,7 +160,9 @@ def _at_the_same_deal(
     """What the rule alone pays for a split: both federations carry out the better deal."""
     plan = max(honest.plan(), split.plan(), key=lambda plan: plan.profit)
     both = [each.with_shipments_of(plan) for each in (honest, split)]
-    saving, figures = _saving(both[0].settled("market")), {}
+    saving, apart = (_saving(each.settled("market")) for each in both)
+    # Nodes plan afresh for the deliveries. Unless this is near 0, the comparison is void.
+    figures = {f"{_SPLIT}, at the same deal: more saving %": 100 * (apart / saving - 1)}
     for rule in rules:
         before, after = (each.earnings(each.settled(rule)) for each in both)
         extra = sum(after[owner] - before.get(owner, 0.0) for owner in owners)
