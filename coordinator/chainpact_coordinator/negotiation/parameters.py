@@ -66,9 +66,8 @@ class ConstructionParameters(NamedTuple):
     first: PassSchedule = PassSchedule(8, 2)
     short: PassSchedule = PassSchedule(12, 3, local_searches=1)
     medium: PassSchedule = PassSchedule(25, 6, local_searches=2)
-    long: PassSchedule = PassSchedule(60, 9, local_searches=6)
+    long: PassSchedule = PassSchedule(36, 4, drops=10)
     slow: PassSchedule = PassSchedule(100, 18, local_searches=4, scale=0.6)  # for firm demand
-    dropping: PassSchedule = PassSchedule(60, 4, drops=16, scale=0.5)
     two_stage: PassSchedule = PassSchedule(24, 5, setup_lists=6, lists=6)
     long_two_stage: PassSchedule = PassSchedule(48, 9, setup_lists=10, lists=8)
     # Lots form best under a stiff penalty, but whole lots must be able to move between rivals.
@@ -254,6 +253,8 @@ class SearchParameters(NamedTuple):
     refine_first: int = 3  # after so many attempts in vain
     refine_every: int = 16
     least_cost: int = 20  # of any construction
+    fresh_cost: int = 150
+    drop_cost: int = 30
     restart_cost: int = 400
     two_stage_cost: int = 450
     leader_cost: int = 45
@@ -333,6 +334,6 @@ TIME, ADMM, ADAPTATION = TimeShares(), AdmmParameters(), PenaltyAdaptation()
 CONSTRUCTION, BATCHES, MOVES = ConstructionParameters(), BatchParameters(), MoveParameters()
 REPAIR, COMPLETION, SEARCH = RepairParameters(), CompletionParameters(), SearchParameters()
 STOPPING, BOUND, BENDERS = StoppingParameters(), BoundParameters(), BendersParameters()
-DROPPING = AddDropPass(0.3, Rounds(8, 0.4), scale=2.5, span=1.0, shortage=3.0, branchings=6)
+DROPPING = AddDropPass(0.3, Rounds(8, 0.55), scale=2.5, span=1.0, shortage=3.0, branchings=6)
 MENDING = AddDropPass(0.0, Rounds(14, 0.15), scale=8.0, span=0.5, shortage=5.0, branchings=40)
 FINISHING, PRIORS, ROULETTE = FinishingParameters(), Priors(), RouletteParameters()

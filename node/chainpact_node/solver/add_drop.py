@@ -11,13 +11,11 @@ from numpy.typing import NDArray
 from chainpact_node.solver.choices import IntegerChoices
 from chainpact_node.solver.milp import MIP_TOLERANCE
 from chainpact_node.solver.parameters import ADD_DROP
-from chainpact_proto.messages.values import Indices, Vector
+from chainpact_proto.messages.values import Vector
 
 
-def linearise(
-    choices: IntegerChoices, window: Indices, share: float, random: np.random.Generator
-) -> None:
-    """Let the choices in the window rise, and this share of those that are made fall by one."""
+def linearise(choices: IntegerChoices, share: float, random: np.random.Generator) -> None:
+    """Let every choice rise, and this share of those that are made fall by one."""
     rule, relaxation, milp = ADD_DROP, choices.relaxation, choices.relaxation.milp
     if relaxation.solve() is None:
         return
@@ -27,7 +25,7 @@ def linearise(
     usual = _usual_filling(choices, filled, made)
     chances = share * np.where(filled < rule.small * usual, rule.small_factor, 1)
     sampled = made & (random.random(len(made)) < chances)
-    relaxation.set_bounds(choices.columns[window], (whole - sampled)[window], choices.most[window])
+    relaxation.set_bounds(choices.columns, whole - sampled, choices.most)
     dropping = np.minimum(rule.dropping / filled, rule.dearest / usual)
     choices.charge(np.where(sampled, dropping, (rule.adding if share else rule.mending) / usual))
 

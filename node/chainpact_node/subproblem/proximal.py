@@ -134,7 +134,7 @@ class ProximalSubproblem:
         self.candidates.forget()
         choices.charge_fairly()
         if terms.upward:
-            linearise(choices, window, terms.effort, random)
+            linearise(choices, terms.effort, random)
             return
         choices.release(window[choices.loose[window]] if terms.loosen else window)
         # It leans upward, since a relaxation understates fixed costs.

@@ -7,7 +7,6 @@ import pytest
 from chainpact_coordinator.negotiation.incumbent import Incumbent
 from chainpact_coordinator.negotiation.parameters import COMPLETION, REPAIR, RepairPolicy
 from chainpact_coordinator.negotiation.primal import add_drop, completion
-from chainpact_coordinator.negotiation.regions import Window
 from chainpact_proto.messages.values import Step
 from support.negotiation import Federation, mill_and_bakery
 
@@ -28,15 +27,8 @@ def test_a_first_deal_gets_the_truck_that_it_lacks(monkeypatch, mendings, dealt)
     assert (incumbent.quantities.sum() >= 100) == dealt
 
 
-@pytest.mark.parametrize(
-    ("holding_cost", "window", "deliveries"),
-    [
-        (0.05, Window(), [300, 0, 0]),
-        (0.05, Window(3, 3), [100, 200, 0]),
-        (2.0, Window(), [100, 100, 100]),
-    ],
-)
-def test_a_truck_is_dropped_if_the_buyer_holds_its_load_for_less(holding_cost, window, deliveries):
+@pytest.mark.parametrize(("holding_cost", "deliveries"), [(0.05, [300, 0, 0]), (2.0, [100] * 3)])
+def test_a_truck_is_dropped_if_the_buyer_holds_its_load_for_less(holding_cost, deliveries):
     storage = [{"site": "bakery", "item": "flour", "holding_cost": holding_cost}]
     federation = Federation(mill_and_bakery(storage=storage))
     admm, incumbent = federation.admm(), Incumbent(federation.index)
@@ -44,6 +36,6 @@ def test_a_truck_is_dropped_if_the_buyer_holds_its_load_for_less(holding_cost, w
     federation.run(completion.Completion(admm, incumbent).close(REPAIR.adopting))
     assert incumbent.quantities == pytest.approx([100, 100, 100])
     admm.weight = 0.1
-    federation.run(add_drop.add_and_drop(admm, window, passes=20))
+    federation.run(add_drop.add_and_drop(admm, passes=20))
     federation.run(completion.Completion(admm, incumbent).finish())
     assert incumbent.quantities == pytest.approx(deliveries, abs=1)

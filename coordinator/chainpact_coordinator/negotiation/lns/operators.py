@@ -81,12 +81,13 @@ class Operators:
             if (yield from search_locally(completion, Window(), SEARCH.descents)):
                 yield from completion.finish()
 
-    def add_and_drop(self, nodes: Sequence[str], window: Window, passes: int) -> Exchange[None]:
+    def add_and_drop(self, nodes: Sequence[str], passes: int) -> Exchange[None]:
+        """Change many choices at once, with the partners following."""
         admm = self._at_incumbent(nodes)
         with suppress(NoAnswerError):
-            yield from add_and_drop(admm, window, passes)
+            yield from add_and_drop(admm, passes)
             if admm.proposals:
-                yield from admm.converge(COMPLETION.adapting.most)
+                yield from admm.converge(admm.budget.afford(*COMPLETION.adapting))
                 yield from Completion(admm, self.incumbent).finish()
 
     def refine(self, nodes: Sequence[str]) -> Exchange[None]:

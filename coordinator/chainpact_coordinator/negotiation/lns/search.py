@@ -167,6 +167,6 @@ class Search:
         yield from self.lagrangian.from_relaxation(admm, BOUND.passes)
         if budget.rounds_left > BOUND.cost:
             yield from self.lagrangian.tighten(admm, self._best_gain())
-        if budget.rounds_left > SEARCH.least_cost and self._gap() > STOPPING.closed:
+        if self.selection.affords_fresh_start and self._gap() > STOPPING.closed:
             self.phase = "improving"
             yield from self.operators.construct(admm, self.selection.longest_schedule)

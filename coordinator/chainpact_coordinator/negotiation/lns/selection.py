@@ -36,6 +36,8 @@ class Selection:
         cuts = self.affords_cuts * (PRIORS.pair if self.pair else PRIORS.relax_and_fix)
         if not self._has_deal:
             return {"relax_and_fix": cuts, "restart": 1}
+        if not idle and SEARCH.drop_cost < left < SEARCH.fresh_cost:
+            return {"add_drop": 1}
         if idle % SEARCH.refine_every == SEARCH.refine_first or left < SEARCH.replan_cost:
             return {"refine": 1}
         local = 1 if idle else PRIORS.after_progress
@@ -66,8 +68,7 @@ class Selection:
             case "refine":
                 return [operators.refine(self._nodes)]
             case "restart":
-                dropping = random.random() < 0.5
-                schedule = CONSTRUCTION.dropping if dropping else self.longest_schedule
+                schedule = CONSTRUCTION.long if random.integers(2) else self.longest_schedule
                 return [operators.replan(self._nodes, Window(), schedule)]
             case "move_batches":
                 pairs = nx.DiGraph([pair for pair in index.batch_pairs if pair[0] in self._nodes])
@@ -76,7 +77,7 @@ class Selection:
             case "descend":
                 return [operators.descend(part) for part in parts]
             case "add_drop":
-                return [operators.add_and_drop(self._nodes, window(), random.choice(SEARCH.drops))]
+                return [operators.add_and_drop(self._nodes, random.choice(SEARCH.drops))]
             case "two_stage":
                 wide = window()
                 return [operators.replan(part, wide, CONSTRUCTION.two_stage) for part in parts]
@@ -98,6 +99,12 @@ class Selection:
             leaders = int(random.choice(SEARCH.leaders))
             window = random_window(self._index.horizon, share, random)
         return self._operators.relax_and_fix(self._nodes, window, leaders)
+
+    @property
+    def affords_fresh_start(self) -> bool:
+        """With few rounds, the first deal's setups are better thinned out. Its trucks are not."""
+        thinning = self._has_deal and not self.trucks
+        return self._budget.rounds_left > (SEARCH.fresh_cost if thinning else SEARCH.least_cost)
 
     @property
     def affords_cuts(self) -> bool:

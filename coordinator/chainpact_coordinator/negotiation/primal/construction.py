@@ -25,7 +25,7 @@ def construct(
             yield from admm.round(Step.RELAX, loosen=True, **window._asdict())
             yield from try_moves(admm, schedule.setup_lists, CONSTRUCTION.setup_list_share)
             yield from make_whole(admm, schedule)
-        yield from add_and_drop(admm, window, schedule.drops)
+        yield from add_and_drop(admm, schedule.drops)
         completion = Completion(admm, incumbent)
         searching = schedule.local_searches + schedule.lists + schedule.drops > 0
         yield from admm.converge(admm.budget.afford(*COMPLETION.converging))
