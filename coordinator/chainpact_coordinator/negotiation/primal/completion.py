@@ -1,5 +1,7 @@
 """From whole choices to a deal: convergence, repair, and keeping it if it is better."""
 
+from math import inf
+
 from chainpact_coordinator.negotiation.admm.iteration import Admm
 from chainpact_coordinator.negotiation.admm.penalty import Penalty
 from chainpact_coordinator.negotiation.exchanges import Exchange
@@ -55,7 +57,7 @@ class Completion:
                 return
             if admm.budget.rounds_left < COMPLETION.local_search.most:
                 break
-        if self.lead > COMPLETION.large_lead:
+        if not self._infeasible or self.lead == inf:
             yield from self.close(REPAIR.last_resort)
 
     def close(self, policy: RepairPolicy = REPAIR.usual) -> Exchange[bool]:
@@ -84,7 +86,7 @@ class Completion:
         return False
 
     def _tighten(self, *, patiently: bool) -> Exchange[bool]:
-        """Bring the two sides close. False once they are plainly behind the incumbent."""
+        """Bring the two sides close. False once they are behind, with nothing to mend."""
         admm, rule = self.admm, COMPLETION
         if patiently and not admm.firm and self.lead > -rule.hopeless / 4:
             timing = Penalty(rule.timing_scale)

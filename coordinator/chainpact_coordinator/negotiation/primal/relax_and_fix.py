@@ -47,11 +47,12 @@ def relax_and_fix(
         if behind(BENDERS.slack) and leader != order[0] and not admm.firm:
             return False
     held.add(order[-1])
-    for done, leader in enumerate(order * BENDERS.passes, 2):
+    for done, leader in enumerate(order * BENDERS.passes, 1):
         before, gain = gain, (yield from lead(leader))
         held.add(leader)
-        stalled = gain < before + BENDERS.tolerance * admm.turnover
-        if done >= len(order) and (stalled or behind(BENDERS.slack)):
+        # Gains can be compared only once all hold their batches.
+        stalled = done >= len(order) and gain < before + BENDERS.tolerance * admm.turnover
+        if stalled or (done >= len(order) - 1 and behind(BENDERS.slack)):
             break
     if behind(BENDERS.relaxed_tolerance):
         return False
