@@ -277,12 +277,11 @@ class Priors(NamedTuple):
     two_stage: float = 0.35
     restart: float = 0.1
     firm_restart: float = 0.6  # on full lines, a part can seldom change alone
-    add_drop: float = 0.5
-    firm_add_drop: float = 1.5
+    add_drop: float = 1.5
     descend: float = 0.15
     after_progress: float = 10.0  # a factor for that, as a new incumbent has new neighbours
     move_batches: float = 2.4
-    relax_and_fix: float = 1.7
+    relax_and_fix: float = 0.8
     pair: float = 40.0  # its weight between two nodes, where it pays most
 
 

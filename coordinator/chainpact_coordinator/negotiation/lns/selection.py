@@ -26,7 +26,7 @@ class Selection:
         self.trucks = False  # whether any node has some to loosen
         self.small = cuts and len(group.markets) <= SEARCH.small_markets
         self.pair = self.small and len(group.nodes) == 2
-        self.lumpy = self._batches or self.pair or (self.small and self._firm)
+        self.lumpy = self._batches or self.small
 
     def priors(self, idle: int, rounding_loss: float) -> dict[str, float]:
         """Each operator's weight, after so many attempts in vain."""
@@ -46,7 +46,7 @@ class Selection:
             "relax_and_fix": cuts,
             "move_batches": self._batches * PRIORS.move_batches,
             "descend": local * PRIORS.descend,
-            "add_drop": PRIORS.firm_add_drop if self._firm else PRIORS.add_drop,
+            "add_drop": PRIORS.add_drop,
             "two_stage": self._two_stage * PRIORS.two_stage,
             "restart": (left > SEARCH.restart_cost) * restart,
             "replan": PRIORS.replan,
