@@ -58,7 +58,8 @@ class Negotiated:
         self.network = resolve(tables)
         self.partners, self.baseline = established(tables)
         nodes = self.baseline.descriptions
-        search = replace(OPTIONS, baseline=self.baseline.deal(nodes), **options)
+        self._options = replace(OPTIONS, **options)
+        search = replace(self._options, baseline=self.baseline.deal(nodes))
         self.outcome = negotiate(self.partners, nodes, search)
 
     def plan(self) -> Plan:
@@ -97,7 +98,7 @@ class Negotiated:
     def settled(self, rule: str) -> Settled:
         """A sponsor approves whatever it loses, or else the book would often just stand."""
         negotiation = self.partners, self.baseline, self.outcome
-        return settle(*negotiation, RULES[rule], OPTIONS, approvable=True)
+        return settle(*negotiation, RULES[rule], self._options, approvable=True)
 
     def earnings(self, settled: Settled, truth: Tables | None = None) -> dict[str, float]:
         """Profit and payment by owner, at the costs in `truth` if those differ."""
@@ -127,10 +128,10 @@ def quality(seed: int, rounds: int) -> dict[str, float]:
     }
 
 
-def gaming(seed: int, rules: Collection[str], only: str) -> dict[str, float]:
+def gaming(seed: int, rules: Collection[str], only: str, rounds: int) -> dict[str, float]:
     """What each trick adds to the trickster's earnings, in percent of the honest joint saving."""
     tables = _with_orders(with_contracts(generated(4, 5, seed)))
-    honest = Negotiated(tables)
+    honest = Negotiated(tables, rounds=rounds)
     settled = {rule: honest.settled(rule) for rule in ("market", *rules)}
     saving = _saving(settled["market"])
     figures = {"saving": saving, **_inferred(tables, honest, settled)}
@@ -140,7 +141,7 @@ def gaming(seed: int, rules: Collection[str], only: str) -> dict[str, float]:
     for trick, (told, owners, truth) in _tricks(tables, honest):
         if only not in trick:
             continue
-        played = Negotiated(told, seed=int(told is tables))
+        played = Negotiated(told, rounds=rounds, seed=int(told is tables))
         if truth is None:  # Two searches seldom find the very same deal.
             found = _saving(played.settled("market"))
             figures[f"{trick}: more saving found %"] = 100 * (found / saving - 1)
@@ -317,13 +318,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=("quality", "gaming"))
     parser.add_argument("seeds", type=int, nargs="+")
-    parser.add_argument("--rounds", type=int, default=OPTIONS.rounds, help="for quality")
+    parser.add_argument("--rounds", type=int, default=OPTIONS.rounds)
     parser.add_argument("--rules", nargs="+", choices=RULES, default=list(RULES), help="for gaming")
     parser.add_argument("--trick", default="", help="for gaming: only those with this in the name")
     given = parser.parse_args()
     measure = partial(quality, rounds=given.rounds)
     if given.measure == "gaming":
-        measure = partial(gaming, rules=given.rules, only=given.trick)
+        measure = partial(gaming, rules=given.rules, only=given.trick, rounds=given.rounds)
     by_figure = defaultdict(list)
     for number in given.seeds:
         for name, figure in measure(number).items():
