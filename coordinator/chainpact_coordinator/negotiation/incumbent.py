@@ -132,7 +132,7 @@ class Incumbent(Consensus):
         markets, nodes, finished = self.index.markets, self.index.nodes, self.finished
         traded = finished.quantities > NO_TRADE
         deal = Deal(
-            {markets[at]: float(finished.quantities[at]) for at in np.flatnonzero(traded)},
+            {markets[at]: _denoised(finished.quantities[at]) for at in np.flatnonzero(traded)},
             dict(zip(markets, np.where(traded, self.valuations, relaxed).tolist(), strict=True)),
             finished.gains,
             finished.plans,
@@ -152,6 +152,11 @@ class Incumbent(Consensus):
         spare = tuple(name for name in self._kept[node] if name not in needed)
         self._kept[node] = [name for name in self._kept[node] if name in needed] + [new]
         return spare
+
+
+def _denoised(quantity: float) -> float:
+    """Orders are read by people: 60, and not the solver's 59.9999999999981."""
+    return float(f"{quantity:.12g}")
 
 
 def _better_parts(nodes: list[str], deal: Deal, fallback: Deal) -> Deal:
