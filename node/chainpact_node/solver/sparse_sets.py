@@ -11,7 +11,8 @@ from chainpact_proto.messages.values import Indices, Vector
 
 
 def positive(matrix: Any) -> Any:
-    part = sparse.csr_array(matrix.maximum(0))
+    # In older SciPy a maximum shares the matrix's indices, and dropping zeros would spoil it.
+    part = sparse.csr_array(matrix.maximum(0), copy=True)
     part.eliminate_zeros()
     return part
 
