@@ -146,6 +146,11 @@ class BendersParameters(NamedTuple):
     branchings: int = 8  # how often the master is solved in whole numbers
     nodes: int = 50  # of branch and bound, each time
     perturbation: float = 1.5  # the most noise in fixed costs, while the first leader chooses
+    # The chance that later leaders are linearised at the incumbent instead, as in adding and
+    # dropping. Then this share of their choices may fall, and the noise is less.
+    linearised: float = 0.7
+    sampled: tuple[float, ...] = (0.3, 1.0)
+    slight_perturbation: float = 0.5
     slack: float = 0.02  # so far behind the incumbent, further passes are not worth it
     passes: int = 3
     pricing_rounds: int = 8  # of ADMM, for the deal's valuations

@@ -47,7 +47,7 @@ class Selection:
             "move_batches": self._batches * PRIORS.move_batches,
             "descend": local * PRIORS.descend,
             "add_drop": PRIORS.add_drop,
-            "two_stage": self._two_stage * PRIORS.two_stage,
+            "two_stage": (self._two_stage and not cuts) * PRIORS.two_stage,
             "restart": (left > SEARCH.restart_cost) * restart,
             "replan": PRIORS.replan,
         }

@@ -30,7 +30,18 @@ def relax_and_fix(
         terms: dict[str, Any] = {"effort": noise, **window._asdict()}
         yield from admm.ask({node: admm.request(node, Step.RELAX, **terms) for node in nodes})
 
-    yield from relax(order, admm.random.uniform(0, BENDERS.perturbation))
+    if admm.start_from and admm.random.random() < BENDERS.linearised:
+        # Relaxed in full, those who lead later would seem to make small lots for next to nothing.
+        sampled = float(admm.random.choice(BENDERS.sampled))
+        yield from admm.ask(
+            {
+                node: admm.request(node, Step.RELAX, upward=True, effort=sampled)
+                for node in order[1:]
+            }
+        )
+        yield from relax(order[:1], admm.random.uniform(0, BENDERS.slight_perturbation))
+    else:
+        yield from relax(order, admm.random.uniform(0, BENDERS.perturbation))
     held, gain = set(admm.nodes) - set(order), -inf
 
     def lead(node: str, tolerance: float = BENDERS.tolerance) -> Exchange[float]:
