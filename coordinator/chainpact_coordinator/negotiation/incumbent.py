@@ -3,6 +3,7 @@
 import secrets
 from collections import defaultdict
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from itertools import count
 from math import inf
 
@@ -12,7 +13,7 @@ import numpy as np
 from chainpact_coordinator.negotiation.admm.iteration import Admm
 from chainpact_coordinator.negotiation.exchanges import Exchange
 from chainpact_coordinator.negotiation.markets import MarketIndex
-from chainpact_coordinator.negotiation.outcome import Deal
+from chainpact_coordinator.negotiation.outcome import BOOK_PLAN, Deal
 from chainpact_proto.messages.values import Keep, Standalone, Vector
 
 # Anything smaller is the solver's noise.
@@ -53,6 +54,7 @@ class Incumbent(Consensus):
         self.alone_plans: dict[str, str] = {}
         self.best: Deal | None = None
         self._previous: Deal | None = None
+        self._fallback = baseline
         self._changed = baseline is not None
         # Names must differ from those of any other negotiation in the same run.
         prefix = secrets.token_hex(4)
@@ -90,8 +92,12 @@ class Incumbent(Consensus):
         """Take over an earlier deal for each group whose trades can all still happen."""
         open_markets = set(self.index.markets)
         cut_off = {n for m in deal.quantities if m not in open_markets for n in (m.seller, m.buyer)}
-        if self.baseline:  # Its plans are not the search's, and cannot be taken up.
-            cut_off |= {node for node, _ in deal.plans.items() & self.baseline.plans.items()}
+        # The search cannot start from these. The deal's other parts still stand beside the book.
+        cut_off |= {node for node, plan in deal.plans.items() if plan.startswith(BOOK_PLAN)}
+        if self.baseline:
+            gains = {node: gain for node, gain in deal.gains.items() if node not in cut_off}
+            rest = replace(deal, gains=gains)
+            self._fallback = _better_parts(self.index.nodes, rest, self.baseline)
         quantities = self.index.vector(deal.quantities, self.quantities)
         for group in self.index.groups:
             markets = self.index.markets_of(group)
@@ -139,8 +145,8 @@ class Incumbent(Consensus):
         )
         alone = {node: self.alone[node].gain for node in self.alone_plans}
         deal = _better_parts(nodes, deal, Deal({}, {}, alone, self.alone_plans))
-        if self.baseline:
-            deal = _better_parts(nodes, deal, self.baseline)
+        if self._fallback:
+            deal = _better_parts(nodes, deal, self._fallback)
         if len(deal.gains) < len(nodes):
             return None
         self._previous, self.best = self.best, deal

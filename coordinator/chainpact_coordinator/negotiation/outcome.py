@@ -9,6 +9,9 @@ from chainpact_proto.messages.values import Market
 # settled: the deal is proven best, or further search stopped paying.
 Status: TypeAlias = Literal["settled", "time limit", "round limit", "interrupted"]
 
+# Starts the name of every plan for the order book. Nodes keep those apart from the search's.
+BOOK_PLAN = "book-"
+
 
 class LeadTime(NamedTuple):
     """How soon one seller can deliver an item at a buyer's site: first period of arrival − 1."""

@@ -9,7 +9,7 @@ from functools import cached_property
 from math import inf
 
 from chainpact_coordinator.negotiation import negotiate
-from chainpact_coordinator.negotiation.outcome import Deal, Options, Outcome
+from chainpact_coordinator.negotiation.outcome import BOOK_PLAN, Deal, Options, Outcome
 from chainpact_coordinator.negotiation.survey import survey
 from chainpact_coordinator.orders.book import (
     Contracts,
@@ -120,7 +120,7 @@ class Baseline:
         stuck = {told[node].owner for node, gain in outcome.standalone.items() if gain is None}
         nodes = [node for node in told if told[node].owner in stuck and node not in plans]
         nodes += self.unproven() if _LEAST_SECONDS < deadline.left < inf else []
-        name = f"baseline-{secrets.token_hex(4)}"
+        name = f"{BOOK_PLAN}{secrets.token_hex(4)}"
         lots = self.firm_lots(nodes, self.changeable)
         asked = {node: Schedule(own, plan=name) for node, own in lots.items()}
         for node, reply in (partners.ask(staggered(asked, deadline)) if asked else {}).items():

@@ -12,6 +12,7 @@ from itertools import count
 from math import inf
 from typing import NamedTuple, TypeVar
 
+from chainpact_coordinator.negotiation.outcome import BOOK_PLAN
 from chainpact_coordinator.orders.book import (
     Contracts,
     ahead,
@@ -90,7 +91,7 @@ class Practice:
         self._orders: list[_Order] = []
         self._answered: dict[str, object] = {}  # by node: the deliveries that its plan makes
         prefix = secrets.token_hex(4)
-        self._names = (f"book-{prefix}-{number}" for number in count(1))
+        self._names = (f"{BOOK_PLAN}{prefix}-{number}" for number in count(1))
 
     def order(self, contracts: Contracts, first: int, deadline: Deadline) -> None:
         """Place the orders of every contract's new periods, from period `first` on."""

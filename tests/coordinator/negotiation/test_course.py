@@ -1,5 +1,7 @@
 """How a negotiation starts, reports and ends."""
 
+from dataclasses import replace
+
 import pytest
 
 from chainpact_coordinator.negotiation import negotiate
@@ -63,6 +65,26 @@ def test_a_resumed_negotiation_starts_from_its_deal():
     again = negotiate(partners, partners.descriptions, Options(seconds=None, rounds=1, resume=deal))
     assert again.deal.quantities == deal.quantities
     assert again.deal.plans == deal.plans
+
+
+def test_a_resumed_deal_keeps_its_trade_where_a_linked_node_has_a_plan_for_the_book():
+    network = mill_and_bakery(
+        sites=owned("mill", "bakery", "shop"),
+        lanes=[{"origin": "mill", "destination": to} for to in ("bakery", "shop")],
+        demand=[
+            {"site": "bakery", "item": "flour", "quantity": 100.0, "price": 5.0},
+            {"site": "shop", "item": "flour", "quantity": 100.0, "price": 0.5},
+        ],
+    )
+    first = Negotiated(network)
+    partners, deal = first.partners, first.outcome.deal
+    alone = first.outcome.standalone
+    baseline = Deal({}, {}, alone, dict.fromkeys(alone, "book-new"))
+    mixed = replace(deal, plans=deal.plans | {"shop": "book-old"})
+    options = Options(seconds=None, rounds=1, resume=mixed, baseline=baseline)
+    again = negotiate(partners, partners.descriptions, options).deal
+    assert again.quantities == deal.quantities != {}
+    assert again.plans == deal.plans | {"shop": "book-new"}
 
 
 def test_frozen_periods_stay_closed():

@@ -18,6 +18,7 @@ from chainpact_proto.errors import InputError, PartnerError
 from chainpact_proto.messages.deal import Abort, Commit, Prepare, Prepared, Vote
 from chainpact_proto.messages.orders import Review
 from chainpact_proto.messages.values import Describe, Propose
+from support.trade import with_rows
 
 OPTIONS = Options(seconds=None, rounds=100)
 
@@ -94,6 +95,24 @@ def test_a_crash_in_the_negotiation_keeps_the_best_deal(stage):
     agreement = stage.hold(replace(OPTIONS, rounds=1))
     assert agreement.outcome.deal.quantities == stage.best_before.quantities
     assert agreement.outcome.deal.plans == stage.best_before.plans
+
+
+@pytest.mark.parametrize("failure", [CrashError(), PartnerRestartedError("mill restarted")])
+def test_a_run_goes_on_when_its_best_deal_was_the_book(launcher, failure):
+    contracts = [
+        {"seller": "farm", "buyer": "mill", "site": "mill", "item": "wheat", "price": 2.0},
+        {"seller": "mill", "buyer": "bakery", "site": "bakery", "item": "flour", "price": 6.0},
+    ]
+    parts = split_tables(with_rows(bread_chain(), contracts=contracts))
+    with launcher.serve(parts) as nodes, Ledger(None) as ledger:
+        stage = Stage(nodes, ledger)
+        stage.once_trading(Propose, raising(failure))
+        if isinstance(failure, CrashError):
+            with pytest.raises(CrashError):
+                stage.hold()
+        agreement = stage.hold()
+    assert all(plan.startswith("book-") for plan in stage.best_before.plans.values())
+    assert not agreement.dropped and agreement.outcome.deal.gain >= stage.best_before.gain - 1e-6
 
 
 @pytest.mark.parametrize("step", [Prepare, Commit])
