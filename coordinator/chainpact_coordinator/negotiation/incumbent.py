@@ -81,12 +81,11 @@ class Incumbent(Consensus):
         """The plan of a node that the best deal leaves out of trade may be its best alone."""
         if deal := self.best:
             for node in deal.gains.keys() - {n for m in deal.quantities for n in m[:2]}:
-                gain = deal.gains[node]
-                if gain > self.gain_alone([node]) + 1e-6 * (1 + abs(gain)) and (
-                    not self.baseline or deal.plans[node] != self.baseline.plans.get(node)
-                ):
+                gain, plan = deal.gains[node], deal.plans[node]
+                better = gain > self.gain_alone([node]) + 1e-6 * (1 + abs(gain))
+                if better and not plan.startswith(BOOK_PLAN):
                     self.alone[node] = Standalone(found=True, proven=False, gain=gain)
-                    self.alone_plans[node] = deal.plans[node]
+                    self.alone_plans[node] = plan
 
     def resume(self, deal: Deal) -> None:
         """Take over an earlier deal for each group whose trades can all still happen."""

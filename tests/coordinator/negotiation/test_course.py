@@ -119,7 +119,7 @@ def test_the_baseline_stands_unless_a_deal_beats_it(rounds, booked_gain, stands)
     partners = Negotiated(mill_and_bakery(), rounds=1).partners
     booked = {Market("mill", "bakery", "bakery", "flour", 2): 5000.0}
     gains = {"mill": 0.0, "bakery": booked_gain}
-    baseline = Deal(booked, {}, gains, dict.fromkeys(gains, "booked"))
+    baseline = Deal(booked, {}, gains, dict.fromkeys(gains, "book-1"))
     options = Options(seconds=None, rounds=rounds, baseline=baseline)
     deal = negotiate(partners, partners.descriptions, options).deal
     assert (deal.quantities == booked) == (deal.plans == baseline.plans) == stands
